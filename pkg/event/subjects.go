@@ -1,0 +1,29 @@
+package event
+
+const (
+	// RiskSubject carries RiskCommand messages.
+	RiskSubject = "risk.commands"
+	// NudgeSubject wakes the relay after a commit. It is only a hint: the relay also polls.
+	NudgeSubject = "outbox.nudge"
+	// EventStream is the JetStream stream that keeps order and fill events.
+	EventStream = "TRADING"
+)
+
+// IntentsSubject carries an account's IntentNotice messages.
+func IntentsSubject(account Account) string { return perAccount("intents.executor", account) }
+
+// CancelsSubject carries the notices of cancels, so that no backlog of intents delays them.
+func CancelsSubject(account Account) string { return perAccount("cancels.executor", account) }
+
+// OrdersSubject carries a bot's OrderEvent messages.
+func OrdersSubject(bot BotID) string { return "trading.orders." + string(bot) }
+
+// FillsSubject carries a bot's Fill messages.
+func FillsSubject(bot BotID) string { return "trading.fills." + string(bot) }
+
+func perAccount(subject string, account Account) string {
+	if account == DefaultAccount {
+		return subject
+	}
+	return subject + "." + string(account)
+}

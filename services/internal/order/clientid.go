@@ -1,0 +1,49 @@
+package order
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"strings"
+
+	"github.com/sluice-trading/sluice/pkg/event"
+)
+
+// ClientID is Sluice's name for an order: 22 lower-case hex digits, short enough for every
+// venue's client id field. Adapters wrap it in the form their venue needs, and unwrap it again.
+type ClientID string
+
+const (
+	// ClientIDLength is the length of every ClientID that is sent to a venue.
+	ClientIDLength = 22
+	tagLength      = 4
+)
+
+// Seed is an account's random value. It keeps the orders of two installations apart.
+type Seed string
+
+// ClientID derives an order's id from what it is for. The same intent always gets the same id,
+// so its order can be recognised at the venue even by books restored from a backup.
+func (s Seed) ClientID(bot event.BotID, intent event.IntentID, suffix string) ClientID {
+	return ClientID(s.tag() + digest(string(s), string(bot), string(intent), suffix)[:ClientIDLength-tagLength])
+}
+
+// Issued reports whether id was made from this seed.
+func (s Seed) Issued(id ClientID) bool { return id.Valid() && string(id[:tagLength]) == s.tag() }
+
+func (s Seed) tag() string { return digest(string(s))[:tagLength] }
+
+// Valid reports whether id has the form of the ids that Sluice sends.
+func (id ClientID) Valid() bool {
+	return len(id) == ClientIDLength && strings.Trim(string(id), "0123456789abcdef") == ""
+}
+
+// ExternalID names an order that Sluice did not place. It is never Valid.
+func ExternalID(account event.Account, symbol event.Symbol, id VenueID) ClientID {
+	return ClientID("x" + digest(string(account), string(symbol), string(id))[:ClientIDLength])
+}
+
+// digest joins with NUL, which no part can hold, so different parts never give the same text.
+func digest(parts ...string) string {
+	sum := sha256.Sum256([]byte(strings.Join(parts, "\x00")))
+	return hex.EncodeToString(sum[:])
+}

@@ -1,0 +1,24 @@
+# One package per consumer, so that each service carries only the queries that its role may run.
+version: "2"
+sql:
+  - engine: postgresql
+    schema: sql/migrations
+    queries: sql/queries/executor
+    gen:
+      go:
+        package: executordb
+        out: services/executor/internal/books/executordb
+        <<: &go
+          sql_package: pgx/v5
+          omit_unused_structs: true
+          omit_sqlc_version: true
+          emit_pointers_for_null_types: true
+          query_parameter_limit: 3
+          overrides:
+            - { db_type: pg_catalog.numeric, go_type: github.com/sluice-trading/sluice/pkg/decimal.Decimal }
+            - { db_type: pg_catalog.numeric, nullable: true, go_type: github.com/sluice-trading/sluice/pkg/decimal.Decimal }
+            - { db_type: timestamptz, go_type: time.Time }
+            - { db_type: timestamptz, nullable: true, go_type: { import: time, type: Time, pointer: true } }
+            - { db_type: pg_catalog.timestamptz, go_type: time.Time }
+            - { db_type: pg_catalog.timestamptz, nullable: true, go_type: { import: time, type: Time, pointer: true } }
+  # areas
