@@ -18,6 +18,8 @@ CREATE TABLE trading.accounts (
     cash_offset    numeric,
     -- Why the account takes no entries, apart from its state: a wrong key, a failing venue, a dead stream.
     problem        text NOT NULL DEFAULT '',
+    -- True once the venue has shown orders of ours that the books lack, as after a restore.
+    restored       boolean NOT NULL DEFAULT false,
     reconciled_at  timestamptz
 );
 
@@ -190,6 +192,8 @@ CREATE TABLE trading.positions (
     position_id  text NOT NULL,
     qty          numeric NOT NULL,
     avg_price    numeric NOT NULL CHECK (avg_price >= 0),
+    -- qty times avg_price without the rounding, so that a closed position's profit is exact.
+    cost         numeric NOT NULL DEFAULT 0,
     realised_pnl numeric NOT NULL,
     fees         numeric NOT NULL,
     funding      numeric NOT NULL,
@@ -232,6 +236,8 @@ CREATE TABLE trading.pnl_marks (
     bot_id         text NOT NULL,
     day            date NOT NULL,
     pnl            numeric NOT NULL,
+    -- The part of pnl that prices no longer move: realised profit and funding, less fees.
+    banked_pnl     numeric NOT NULL DEFAULT 0,
     opening_pnl    numeric NOT NULL,
     opening_equity numeric NOT NULL,
     peak_pnl       numeric NOT NULL,

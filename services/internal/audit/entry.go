@@ -61,9 +61,12 @@ type Inputs struct {
 	AccountPosition decimal.Decimal `json:"account_position"`
 	Buying          decimal.Decimal `json:"buying,omitzero"`
 	Selling         decimal.Decimal `json:"selling,omitzero"`
-	NotionalToday   decimal.Decimal `json:"notional_today,omitzero"`
-	LossToday       decimal.Decimal `json:"loss_today,omitzero"`
-	OrdersToday     int             `json:"orders_today,omitzero"`
+	// Notional is what the order adds to NotionalToday. DailyCap is nil where the bot has none.
+	Notional      decimal.Decimal  `json:"notional,omitzero"`
+	NotionalToday decimal.Decimal  `json:"notional_today,omitzero"`
+	DailyCap      *decimal.Decimal `json:"daily_cap,omitzero"`
+	LossToday     decimal.Decimal  `json:"loss_today,omitzero"`
+	OrdersToday   int              `json:"orders_today,omitzero"`
 	// ControlsVersion changes whenever a limit or a grant does.
 	ControlsVersion int64 `json:"controls_version"`
 }

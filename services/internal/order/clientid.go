@@ -1,6 +1,7 @@
 package order
 
 import (
+	"crypto/rand"
 	"crypto/sha256"
 	"encoding/hex"
 	"strings"
@@ -16,6 +17,7 @@ const (
 	// ClientIDLength is the length of every ClientID that is sent to a venue.
 	ClientIDLength = 22
 	tagLength      = 4
+	emergencyTag   = "0000"
 )
 
 // Seed is an account's random value. It keeps the orders of two installations apart.
@@ -30,7 +32,20 @@ func (s Seed) ClientID(bot event.BotID, intent event.IntentID, suffix string) Cl
 // Issued reports whether id was made from this seed.
 func (s Seed) Issued(id ClientID) bool { return id.Valid() && string(id[:tagLength]) == s.tag() }
 
-func (s Seed) tag() string { return digest(string(s))[:tagLength] }
+func (s Seed) tag() string {
+	if tag := digest(string(s))[:tagLength]; tag != emergencyTag {
+		return tag
+	}
+	return "0001"
+}
+
+// EmergencyID names a closing order that is sent while the database is down, and so has no row.
+func EmergencyID() ClientID {
+	return ClientID(emergencyTag + digest(rand.Text())[:ClientIDLength-tagLength])
+}
+
+// IsEmergency reports whether id came from EmergencyID.
+func (id ClientID) IsEmergency() bool { return id.Valid() && id[:tagLength] == emergencyTag }
 
 // Valid reports whether id has the form of the ids that Sluice sends.
 func (id ClientID) Valid() bool {
