@@ -33,6 +33,8 @@ type Input struct {
 	Action event.Action
 	// Order has its type and time in force filled in. A market-to-limit order comes as a limit order.
 	Order event.Terms
+	// Filled is how much of an amended order has traded. It counts towards the minimum sizes.
+	Filled decimal.Decimal
 	// Protective marks a stop or target that Sluice keeps for a position, which is not the bot's action.
 	Protective bool
 	Leverage   int // asked for by the intent, or zero
