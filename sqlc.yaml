@@ -22,3 +22,27 @@ sql:
             - { db_type: pg_catalog.timestamptz, go_type: time.Time }
             - { db_type: pg_catalog.timestamptz, nullable: true, go_type: { import: time, type: Time, pointer: true } }
   # areas
+  - engine: postgresql
+    schema: sql/migrations
+    queries: sql/queries/desk
+    gen:
+      go:
+        <<: *go
+        package: deskdb
+        out: services/internal/desk/deskdb
+  - engine: postgresql
+    schema: sql/migrations
+    queries: sql/queries/leader
+    gen:
+      go:
+        <<: *go
+        package: leaderdb
+        out: services/internal/leader/leaderdb
+  - engine: postgresql
+    schema: sql/migrations
+    queries: sql/queries/intake
+    gen:
+      go:
+        <<: *go
+        package: submissiondb
+        out: internal/submission/submissiondb
