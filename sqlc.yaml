@@ -46,3 +46,11 @@ sql:
         <<: *go
         package: submissiondb
         out: internal/submission/submissiondb
+  - engine: postgresql
+    schema: sql/migrations
+    queries: sql/queries/inspect
+    gen:
+      go:
+        <<: *go
+        package: inspectdb
+        out: services/executor/internal/inspect/inspectdb

@@ -1,0 +1,179 @@
+package binance
+
+import (
+	"context"
+	"fmt"
+	"iter"
+	"slices"
+	"time"
+
+	"github.com/sluice-trading/sluice/pkg/decimal"
+	"github.com/sluice-trading/sluice/pkg/event"
+	"github.com/sluice-trading/sluice/services/executor/internal/venue/transport"
+	"github.com/sluice-trading/sluice/services/internal/order"
+)
+
+const (
+	pageSize = 1000
+	// One call may cover seven days, and Binance keeps three months.
+	spanLength = 6 * 24 * time.Hour
+	retention  = 89 * 24 * time.Hour
+)
+
+// span is a stretch of Unix milliseconds, both ends included. With no end it runs to the present.
+type span struct{ start, end int64 }
+
+func (s span) bound(query params) params {
+	query = query.number("startTime", s.start).number("limit", pageSize)
+	if s.end != 0 {
+		query = query.number("endTime", s.end)
+	}
+	return query
+}
+
+func (s span) endsBefore(millis int64) bool { return s.end != 0 && s.end < millis }
+
+// spans divides the time from since to now into stretches that one call may cover.
+func spans(since, now time.Time) iter.Seq[span] {
+	return func(yield func(span) bool) {
+		start, length := max(since.UnixMilli(), now.Add(-retention).UnixMilli()), spanLength.Milliseconds()
+		for ; start+length < now.UnixMilli(); start += length {
+			if !yield(span{start, start + length - 1}) {
+				return
+			}
+		}
+		yield(span{start: start})
+	}
+}
+
+// wireTrade has no client id, so it shows neither whose it is nor its Origin. A lookup of its order does.
+type wireTrade struct {
+	ID          looseInt        `json:"id"`
+	OrderID     looseInt        `json:"orderId"`
+	Symbol      event.Symbol    `json:"symbol"`
+	Side        string          `json:"side"`
+	Qty         decimal.Decimal `json:"qty"`
+	Price       decimal.Decimal `json:"price"`
+	Fee         decimal.Decimal `json:"commission"`
+	FeeCurrency event.Currency  `json:"commissionAsset"`
+	Maker       bool            `json:"maker"`
+	Time        int64           `json:"time"`
+}
+
+func (w wireTrade) trade() (order.Trade, error) {
+	trade := order.Trade{
+		ID: order.TradeID(w.ID.String()), VenueID: order.VenueID(w.OrderID.String()), Symbol: w.Symbol, Side: sides[w.Side],
+		Qty: w.Qty, Price: w.Price, Fee: w.Fee, FeeCurrency: w.FeeCurrency, Maker: w.Maker, At: fromMillis(w.Time),
+	}
+	return trade, checkTrade(trade)
+}
+
+// Trades implements venue.Reader.
+func (a *adapter) Trades(ctx context.Context, symbols []event.Symbol, since time.Time) ([]order.Trade, error) {
+	var trades []order.Trade
+	for _, symbol := range distinct(symbols) {
+		for during := range spans(since, a.Now()) {
+			some, err := a.tradesDuring(ctx, symbol, during)
+			if err != nil {
+				return nil, err
+			}
+			trades = append(trades, some...)
+		}
+	}
+	slices.SortStableFunc(trades, func(x, y order.Trade) int { return x.At.Compare(y.At) })
+	return trades, nil
+}
+
+func (a *adapter) tradesDuring(ctx context.Context, symbol event.Symbol, during span) ([]order.Trade, error) {
+	type identity struct{ trade, order looseInt }
+	seen := map[identity]bool{}
+	var trades []order.Trade
+	for query := during.bound(forSymbol(symbol)); ; {
+		var page []wireTrade
+		if err := a.read(ctx, "/fapi/v1/userTrades", 5, query, &page); err != nil {
+			return nil, err
+		}
+		before := len(trades)
+		for _, row := range page {
+			if during.endsBefore(row.Time) {
+				return trades, nil
+			}
+			if id := (identity{row.ID, row.OrderID}); !seen[id] {
+				seen[id] = true
+				trade, err := row.trade()
+				if err != nil {
+					return nil, err
+				}
+				trades = append(trades, trade)
+			}
+		}
+		if len(page) < pageSize {
+			return trades, nil
+		}
+		if len(trades) == before {
+			return nil, transport.Unreadable("the venue keeps giving the same page of trades")
+		}
+		// From the last id, not the one after it: both sides of a trade with ourselves share an id.
+		query = forSymbol(symbol).number("fromId", int64(page[len(page)-1].ID)).number("limit", pageSize)
+	}
+}
+
+type wireIncome struct {
+	ID       looseInt        `json:"tranId"`
+	Type     string          `json:"incomeType"`
+	Symbol   event.Symbol    `json:"symbol"`
+	Currency event.Currency  `json:"asset"`
+	Amount   decimal.Decimal `json:"income"`
+	Time     int64           `json:"time"`
+}
+
+// kind returns "" for income that trades already explain.
+func (w wireIncome) kind() order.FlowKind {
+	switch w.Type {
+	case "COMMISSION", "REALIZED_PNL":
+		return ""
+	case "FUNDING_FEE", "SPECIAL_FUNDING_FEE":
+		return order.FlowFunding
+	case "TRANSFER", "INTERNAL_TRANSFER", "CROSS_COLLATERAL_TRANSFER", "STRATEGY_UMFUTURES_TRANSFER",
+		"COIN_SWAP_DEPOSIT", "COIN_SWAP_WITHDRAW":
+		return order.FlowTransfer
+	}
+	return order.FlowOther
+}
+
+// CashFlows implements venue.Reader.
+func (a *adapter) CashFlows(ctx context.Context, since time.Time) ([]order.CashFlow, error) {
+	seen := map[string]bool{}
+	var flows []order.CashFlow
+	for during := range spans(since, a.Now()) {
+		for {
+			var page []wireIncome
+			if err := a.read(ctx, "/fapi/v1/income", 30, during.bound(nil), &page); err != nil {
+				return nil, err
+			}
+			latest := during.start
+			for _, row := range page {
+				latest = max(latest, row.Time)
+				if id := row.Type + ":" + row.ID.String(); row.kind() != "" && !seen[id] {
+					seen[id] = true
+					flows = append(flows, order.CashFlow{
+						ID: id, Kind: row.kind(), Symbol: row.Symbol, Currency: row.Currency, Amount: row.Amount, At: fromMillis(row.Time),
+					})
+				}
+			}
+			if len(page) < pageSize {
+				break
+			}
+			// Income is paged by time alone, so the next page starts in the same millisecond.
+			if latest == during.start {
+				return nil, transport.Unreadable(fmt.Sprintf("more than a page of income has the time %d, so some cannot be read", latest))
+			}
+			during.start = latest
+		}
+	}
+	return flows, nil
+}
+
+func distinct(symbols []event.Symbol) []event.Symbol {
+	return slices.Compact(slices.Sorted(slices.Values(symbols)))
+}
