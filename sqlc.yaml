@@ -54,3 +54,11 @@ sql:
         <<: *go
         package: inspectdb
         out: services/executor/internal/inspect/inspectdb
+  - engine: postgresql
+    schema: sql/migrations
+    queries: sql/queries/limits
+    gen:
+      go:
+        <<: *go
+        package: limitsdb
+        out: services/internal/limitstore/limitsdb
