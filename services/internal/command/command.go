@@ -9,6 +9,10 @@ import (
 	"github.com/sluice-trading/sluice/services/internal/audit"
 )
 
+// ResultsSubject is the core NATS subject on which an executor that cannot reach Postgres
+// publishes a Command as it gets on with it.
+const ResultsSubject = "risk.results"
+
 // Operator commands. They are taken from the database only, never from the bus.
 const (
 	Approve      event.Command = "approve"       // Bot, Args.IntentID
