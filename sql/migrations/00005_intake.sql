@@ -147,9 +147,10 @@ END $$;
 -- +goose StatementEnd
 
 -- Returns an intent's receipt as it stands now, or null if there is no such intent.
+-- Its plan is cached, and one made while the tables were small would scan them as they grow.
 -- +goose StatementBegin
 CREATE FUNCTION trading.intent_outcome(bot_id text, intent_id text)
-RETURNS jsonb LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+RETURNS jsonb LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off AS $$
 DECLARE
     bot text := (trading.acting_bot(bot_id)).bot_id;
 BEGIN
@@ -164,6 +165,7 @@ END $$;
 -- The key of an intent that has only a run_id: a hash of the mode and of all that shapes the order.
 -- +goose StatementBegin
 CREATE FUNCTION trading.derived_id(body jsonb) RETURNS text LANGUAGE plpgsql STABLE AS $$
+#variable_conflict use_variable
 DECLARE
     content  text := (body - '{reason,confidence,expires_at,risk_verdict}'::text[])::text;
     modeless text := 'run-' || left(encode(sha256(convert_to(content, 'UTF8')), 'hex'), 32);
@@ -639,13 +641,13 @@ CREATE FUNCTION trading.check_fields(action text, body jsonb) RETURNS void LANGU
 DECLARE
     pricing constant text := 'type price time_in_force good_till post_only position_id algo ';
     entry   constant text := pricing || 'sl_price tp_price leverage outcome ';
-    placing constant text := entry || 'trigger_price trailing_percent reduce_only emulate ';
+    any_order constant text := entry || 'trigger_price trailing_percent reduce_only emulate ';
     needs   text[];
     takes   text[];
     field   text;
 BEGIN
     SELECT string_to_array(s.needs, ' '), string_to_array(s.takes, ' ') INTO needs, takes FROM (VALUES
-        ('place_order',         'symbol side qty',        placing),
+        ('place_order',         'symbol side qty',        any_order),
         ('place_list',          'symbol orders',          'contingency position_id outcome leverage'),
         ('open_long',           'symbol size_usd',        entry || 'side'),
         ('open_short',          'symbol size_usd',        entry || 'side'),
@@ -657,7 +659,7 @@ BEGIN
         ('cancel_all_orders',   '',                       'symbol'),
         ('query_order',         'order_id',               'symbol'),
         ('query_account',       '',                       ''),
-        ('no_op',               '',                       placing || 'symbol side qty size_usd')
+        ('no_op',               '',                       any_order || 'symbol side qty size_usd')
     ) s(name, needs, takes) WHERE s.name = action;
     FOR field IN SELECT jsonb_object_keys(body - needs - takes
         - '{intent_id,bot_id,account,action,expires_at,run_id,reason,confidence,risk_verdict,context}'::text[]) LOOP
