@@ -23,6 +23,9 @@ var ErrSyntax = errors.New("not a decimal number")
 // Parse reads a number as people and programs write it: "0.01", ".5", "+2", "5.", "1e-05".
 // It refuses anything that it could only hold by rounding.
 func Parse(text string) (Decimal, error) {
+	if d, ok := parsePlain(text); ok {
+		return d, nil
+	}
 	if len(text) > maxLength {
 		return Zero, fmt.Errorf("%w: longer than %d characters", ErrSyntax, maxLength)
 	}
@@ -35,6 +38,36 @@ func Parse(text string) (Decimal, error) {
 		return Zero, fmt.Errorf("%q is %w: %w", text, ErrSyntax, err)
 	}
 	return Decimal{v: v}, nil
+}
+
+// parsePlain is the quick way for short, unsigned digits[.digits], which is nearly all input.
+func parsePlain(text string) (Decimal, bool) {
+	const mostDigits = 18 // always fits an int64
+	if len(text) == 0 || len(text) > mostDigits || text == "." {
+		return Zero, false
+	}
+	var (
+		units      int64
+		places     uint8
+		afterPoint bool
+	)
+	for i := range len(text) {
+		switch c := text[i]; {
+		case c >= '0' && c <= '9':
+			units = units*10 + int64(c-'0')
+			if afterPoint {
+				places++
+			}
+		case c == '.' && !afterPoint:
+			afterPoint = true
+		default:
+			return Zero, false
+		}
+	}
+	for places > 0 && units%10 == 0 {
+		units, places = units/10, places-1
+	}
+	return New(units, places), true
 }
 
 // MustParse is Parse for constants. It panics on bad input.
