@@ -62,3 +62,19 @@ sql:
         <<: *go
         package: limitsdb
         out: services/internal/limitstore/limitsdb
+  - engine: postgresql
+    schema: sql/migrations
+    queries: sql/queries/bots
+    gen:
+      go:
+        <<: *go
+        package: botsdb
+        out: services/internal/bots/botsdb
+  - engine: postgresql
+    schema: sql/migrations
+    queries: sql/queries/relay
+    gen:
+      go:
+        <<: *go
+        package: relaydb
+        out: services/relay/internal/relaydb

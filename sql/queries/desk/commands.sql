@@ -1,0 +1,26 @@
+-- name: RiskStateLock :exec
+SELECT 1 FROM trading.risk_state WHERE account = ANY (@accounts::text[]) ORDER BY account FOR NO KEY UPDATE;
+
+-- name: CommandInsert :many
+-- Gives no row for an account that has the command already.
+INSERT INTO trading.risk_commands (account, command_id, command, bot_id, args, actor, reason)
+SELECT unnest(@accounts::text[]), @command_id::text, @command::text, @bot_id::text, @args::jsonb, @actor::text, @reason::text
+ON CONFLICT (account, command_id) DO NOTHING
+RETURNING id;
+
+-- name: RiskStateLatch :exec
+UPDATE trading.risk_state r
+SET halted = true, rule = @rule, reason = @reason, changed_at = c.issued_at
+FROM trading.risk_commands c
+WHERE c.id = ANY (@command_rows::bigint[]) AND c.account = r.account;
+
+-- name: CommandGet :many
+SELECT c.* FROM trading.risk_commands c
+WHERE c.command_id = @command_id AND c.account = ANY (ARRAY(SELECT r.account FROM trading.risk_state r))
+ORDER BY c.account;
+
+-- name: FlattenListUnfinished :many
+SELECT c.* FROM trading.risk_commands c
+WHERE c.status IN ('pending', 'running') AND c.command IN ('flatten_all', 'flatten_bot')
+  AND (@bot_id::text = '' OR c.bot_id IN ('', @bot_id))
+ORDER BY c.id;
