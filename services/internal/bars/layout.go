@@ -155,10 +155,12 @@ func (l *layout) nextRow(from lines) ([]string, int, error) {
 		if err != nil {
 			return nil, 0, err
 		}
-		if number < l.firstRow || line == "" || line[0] == '#' || line == "\x1a" {
+		if number < l.firstRow || line == "" || line == "\x1a" {
 			continue
 		}
-		if l.fields = split(line, l.delimiter, l.fields[:0]); len(l.fields) > 0 {
+		l.fields = split(line, l.delimiter, l.fields[:0])
+		// A row that starts with a spreadsheet's #VALUE! is broken, not a comment.
+		if len(l.fields) > 0 && (line[0] != '#' || looksLikeBar(l.fields)) {
 			return l.fields, number, nil
 		}
 	}

@@ -171,20 +171,21 @@ func TestOptionsSettleWhatTheFileCannot(t *testing.T) {
 func TestAFaultNamesItsLineAndCause(t *testing.T) {
 	packed := gzipped(t, minuteBars(2000, false))
 	for want, content := range map[string]string{
-		`line 3: the date "01/02/2024" could have its day or its month first`: header + "01/01/2024,1,1,1,1,1\n01/02/2024,1,1,1,1,1\n",
-		`line 3: "01/14/2024" is not a date and time in the order dmy`:        header + "13/01/2024,1,1,1,1,1\n01/14/2024,1,1,1,1,1\n",
-		`line 2: "1.234" could be a fraction or thousands`:                    "time;open;high;low;close\n2024-01-01;1.234;1.234;1.234;1.234\n",
-		`line 2: "2024-02-30" is not a date`:                                  header + "2024-02-30,1,1,1,1,1\n",
-		`line 2: "2024-01-01 10:00 EST" is not a date`:                        header + "2024-01-01 10:00 EST,1,1,1,1,1\n",
-		`line 1: the time "1.7051E+12" was rounded by a spreadsheet`:          "1.7051E+12,1,1,1,1,1\n",
-		`line 1: high: "oops" is not a number`:                                "1705000000,1,oops,1,1,1\n" + binance,
-		`line 4: low: the value is missing`:                                   header + rows + "2024-01-14,1,1,,1,1\n",
-		`line 4: close: "1,5" is not a number`:                                header + rows + "2024-01-14,1,2,1,\"1,5\",1\n",
-		`line 4: the row has 3 values, and a bar needs 5`:                     header + rows + "2024-01-14,1,1",
-		`line 2: the row has 7 values, but the file has 6 columns`:            header + "2024-01-14,1,1,1,1,1,5\n",
-		`line 2: open 3 and close 1 must lie between low 1 and high 2`:        header + "2024-01-14,3,2,1,1,1\n",
-		`line 2: low is 0`:     header + "2024-01-14,1,1,0,1,1\n",
-		`line 2: volume is -1`: header + "2024-01-14,1,1,1,1,-1\n",
+		`line 3: the date "01/02/2024" could have its day or its month first`:      header + "01/01/2024,1,1,1,1,1\n01/02/2024,1,1,1,1,1\n",
+		`line 3: "01/14/2024" is not a date and time in the order dmy`:             header + "13/01/2024,1,1,1,1,1\n01/14/2024,1,1,1,1,1\n",
+		`line 2: "1.234" could be a fraction or thousands`:                         "time;open;high;low;close\n2024-01-01;1.234;1.234;1.234;1.234\n",
+		`line 2: "2024-02-30" is not a date`:                                       header + "2024-02-30,1,1,1,1,1\n",
+		`line 2: "2024-01-01 10:00 EST" is not a date`:                             header + "2024-01-01 10:00 EST,1,1,1,1,1\n",
+		`line 1: the time "1.7051E+12" was rounded by a spreadsheet`:               "1.7051E+12,1,1,1,1,1\n",
+		`line 1: high: "oops" is not a number`:                                     "1705000000,1,oops,1,1,1\n" + binance,
+		`line 4: low: the value is missing`:                                        header + rows + "2024-01-14,1,1,,1,1\n",
+		`line 4: close: "1,5" is not a number`:                                     header + rows + "2024-01-14,1,2,1,\"1,5\",1\n",
+		`line 4: the row has 3 values, and a bar needs 5`:                          header + rows + "2024-01-14,1,1",
+		`line 2: the row has 7 values, but the file has 6 columns`:                 header + "2024-01-14,1,1,1,1,1,5\n",
+		`line 2: open 3 and close 1 must lie between low 1 and high 2`:             header + "2024-01-14,3,2,1,1,1\n",
+		`line 3: "#VALUE!" is not a date`:                                          header + "# a comment\n#VALUE!,1,1,1,1,1\n",
+		`line 2: low is 0`:                                                         header + "2024-01-14,1,1,0,1,1\n",
+		`line 2: volume is -1`:                                                     header + "2024-01-14,1,1,1,1,-1\n",
 		`line 4: the time 2024-01-13T00:00:00Z is also that of line 3`:             header + rows + "2024-01-13,1,1,1,1,1\n",
 		`line 4: the time 2024-01-01T00:00:00Z is out of order`:                    header + rows + "2024-01-01,1,1,1,1,1\n",
 		`line 5: open: "x" is not a number`:                                        header + "2024-01-03,1,1,1,1\n2024-01-02,1,1,1,1\n\n2024-01-01,x,1,1,1\n",
@@ -223,7 +224,7 @@ func TestALongFileIsStreamedInEitherOrder(t *testing.T) {
 		var stats runtime.MemStats
 		runtime.GC()
 		runtime.ReadMemStats(&stats)
-		return int64(stats.HeapAlloc) //nolint:gosec // It is a few megabytes.
+		return int64(stats.HeapAlloc)
 	}
 	for _, newestFirst := range []bool{false, true} {
 		path := write(t, minuteBars(count, newestFirst))

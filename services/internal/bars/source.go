@@ -25,7 +25,7 @@ type source struct {
 }
 
 func openSource(name string) (*source, error) {
-	file, err := os.Open(name) //nolint:gosec // The user names the file.
+	file, err := os.Open(name)
 	if err != nil {
 		return nil, err
 	}

@@ -180,7 +180,7 @@ func (r *review) lossBudget(scope *Scope) finding {
 		return skip
 	}
 	if left := budget.Sub(scope.LossToday).Sub(scope.WorkingRisk); r.risk().Greater(left) {
-		return refuse("%s, but %s has %s left of today's loss budget of %s (%s); tighten the stop, or set %s=false",
+		return refuse("%s, but %s has %s left of today's loss budget of %s (%s); tighten the stop, or set %s=false for %[2]s",
 			r.describeRisk(), r.owner(scope), shown(decimal.Max(left, decimal.Zero)), shown(budget),
 			cite(scope.Limits, setting), limits.CheckLossBudget)
 	}

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 	"unicode"
@@ -163,11 +162,11 @@ func parseRow(row Row) (Setting, value, error) {
 	def := &definitions[s]
 	switch {
 	case def.scope == botOnly && row.Bot == "":
-		return s, value{}, fmt.Errorf("%s is set for each bot, so it needs one", s)
+		return s, value{}, fmt.Errorf("%s is set for each bot, so name one with --bot", s)
 	case !def.perSymbol && row.Symbol != "":
 		return s, value{}, fmt.Errorf("%s cannot be set for one symbol", s)
 	case len(row.Value) > longestValue:
-		return s, value{}, errors.New(def.name + " is longer than " + strconv.Itoa(longestValue) + " bytes")
+		return s, value{}, fmt.Errorf("%s is longer than %d bytes", s, longestValue)
 	}
 	if err := checkSymbol(string(row.Symbol)); err != nil {
 		return s, value{}, err

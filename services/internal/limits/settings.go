@@ -234,6 +234,9 @@ func (s Setting) String() string { return definitions[s].name }
 // Description says what the setting governs.
 func (s Setting) Description() string { return definitions[s].description }
 
+// BindsWholeAccount reports whether the account's value holds beside a bot's own, rather than standing in for it.
+func (s Setting) BindsWholeAccount() bool { return definitions[s].scope == separate }
+
 // Lookup finds a setting by name, in any case and with hyphens or underscores.
 func Lookup(name string) (Setting, error) {
 	plain := strings.ReplaceAll(strings.ToLower(strings.TrimSpace(name)), "-", "_")

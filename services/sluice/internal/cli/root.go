@@ -33,6 +33,8 @@ type app struct {
 
 func (a *app) commands() []*cobra.Command {
 	return []*cobra.Command{
+		a.upCommand(), a.runCommand(), a.migrateCommand(), a.botCommand(),
+		a.limitsCommand(),
 		a.versionCommand(),
 	}
 }
@@ -50,6 +52,7 @@ func Main(args []string, stdin io.Reader, stdout, stderr io.Writer) int {
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print JSON")
 	root.PersistentFlags().StringVar(&a.dir, "dir", "", "the local stack's `directory` (default $SLUICE_DIR, or .sluice)")
 	root.AddCommand(a.commands()...)
+	root.AddCommand(a.deskCommands()...)
 	root.SetArgs(args)
 	root.SetIn(stdin)
 	root.SetOut(stdout)
