@@ -20,6 +20,9 @@ import (
 // ErrUnconfirmed says that a command was handed over, and that the wait for its result ended first.
 var ErrUnconfirmed = errors.New("not confirmed")
 
+// ErrUndelivered says that neither Postgres nor NATS acknowledged a way out.
+var ErrUndelivered = errors.New("acknowledged by neither Postgres nor NATS")
+
 const (
 	// storePatience is how long a way out waits for Postgres before it takes the bus.
 	storePatience            = 2 * time.Second

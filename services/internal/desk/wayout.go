@@ -27,8 +27,8 @@ func (d *Desk) issueOnBus(ctx context.Context, request Request, storeErr error, 
 	results := make(chan *nats.Msg, 256)
 	subscription, err := d.publish(ctx, request, results)
 	if err != nil {
-		return Outcome{}, fmt.Errorf("%s was acknowledged by neither Postgres nor NATS, so take it as not done, and act at the venue if you must\n"+
-			"  Postgres: %w\n  NATS: %w", request.Kind, storeErr, err)
+		return Outcome{}, fmt.Errorf("%s was %w, so take it as not done, and act at the venue if you must\n"+
+			"  Postgres: %w\n  NATS: %w", request.Kind, ErrUndelivered, storeErr, err)
 	}
 	defer subscription.Unsubscribe() //nolint:errcheck // It fails only on a closed connection, which has no subscriptions.
 
