@@ -6,6 +6,7 @@ package config
 
 import (
 	"cmp"
+	_ "embed"
 	"fmt"
 	"log/slog"
 	"os"
@@ -18,6 +19,11 @@ import (
 
 // PathVariable names the file to read when no flag does.
 const PathVariable = "SLUICE_CONFIG"
+
+// Example is a commented configuration file to start from.
+//
+//go:embed example.toml
+var Example string
 
 // LogFormat says how log records are written.
 type LogFormat string
@@ -45,6 +51,8 @@ type Config struct {
 	Accounts   map[event.Account]Account `toml:"accounts"`
 	NATSServer NATSServer                `toml:"nats_server"`
 	Executor   Executor                  `toml:"executor"`
+	Relay      Relay                     `toml:"relay"`
+	Bot        Bot                       `toml:"bot"`
 
 	// Path is the absolute path of the file that was read, if any.
 	Path string `toml:"-"`
@@ -69,6 +77,8 @@ func Default() Config {
 		LogFormat:         LogText,
 		NATSServer:        NATSServer{Listen: "127.0.0.1:4222"},
 		Executor:          DefaultExecutor(),
+		Relay:             DefaultRelay(),
+		Bot:               DefaultBot(),
 	}
 }
 

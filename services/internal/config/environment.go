@@ -12,8 +12,6 @@ const (
 	variablePrefix = "SLUICE_"
 	// fileSuffix marks a variable that names a file holding the value, as container secrets do.
 	fileSuffix = "_FILE"
-	// botVariable belongs to a user's own bot, whose shell may also run this program.
-	botVariable = "SLUICE_BOT_ID"
 )
 
 // Variable returns the variable for a setting: Variable("executor", "lease") is SLUICE_EXECUTOR_LEASE.
@@ -119,7 +117,7 @@ func isMisspelt(variable string) bool {
 	squeeze := strings.NewReplacer("_", "").Replace
 	for name, field := range fieldsOf(reflect.TypeFor[Config]()) {
 		inTable := shapeOf(field.Type) == table && strings.HasPrefix(variable, Variable(name)+"_")
-		if inTable && variable != botVariable || squeeze(variable) == squeeze(Variable(name)) {
+		if inTable || squeeze(variable) == squeeze(Variable(name)) {
 			return true
 		}
 	}

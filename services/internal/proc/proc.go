@@ -4,20 +4,19 @@ package proc
 import (
 	"errors"
 	"fmt"
-	"math/rand/v2"
-	"net"
 	"os"
 	"os/exec"
 	"strconv"
+	"strings"
 	"syscall"
 	"time"
 )
 
 // Process is a running child.
 type Process struct {
-	process *os.Process
-	done    chan struct{}
-	err     error
+	cmd  *exec.Cmd
+	done chan struct{}
+	err  error
 }
 
 // Start starts cmd in a process group of its own, out of reach of the terminal's Ctrl-C.
@@ -34,7 +33,7 @@ func Start(cmd *exec.Cmd, orphaned syscall.Signal) (*Process, error) {
 	if err != nil {
 		return nil, errors.Join(err, cmd.Process.Kill(), cmd.Wait())
 	}
-	p := &Process{process: cmd.Process, done: make(chan struct{})}
+	p := &Process{cmd: cmd, done: make(chan struct{})}
 	go func() {
 		p.err = cmd.Wait()
 		revoke()
@@ -69,7 +68,7 @@ func AfterDeath(script string, args ...string) (revoke func(), err error) {
 }
 
 // PID returns the child's process id.
-func (p *Process) PID() int { return p.process.Pid }
+func (p *Process) PID() int { return p.cmd.Process.Pid }
 
 // Done is closed when the child has exited.
 func (p *Process) Done() <-chan struct{} { return p.done }
@@ -80,13 +79,32 @@ func (p *Process) Wait() error {
 	return p.err
 }
 
+// Outcome says how a child that is Done ended, as in "signal: killed".
+func (p *Process) Outcome() string { return p.cmd.ProcessState.String() }
+
+// WasKilled reports whether a child that is Done ended by SIGKILL.
+func (p *Process) WasKilled() bool {
+	status, ok := p.cmd.ProcessState.Sys().(syscall.WaitStatus)
+	return ok && status.Signal() == syscall.SIGKILL
+}
+
 // Signal signals the child, unless it has exited.
-func (p *Process) Signal(signal syscall.Signal) { _ = p.process.Signal(signal) }
+func (p *Process) Signal(signal syscall.Signal) { _ = p.cmd.Process.Signal(signal) }
 
 // Stop asks the child to exit with a signal, kills it if it has not within grace, and waits.
 func (p *Process) Stop(signal syscall.Signal, grace time.Duration) {
+	select {
+	case <-p.done:
+		return
+	default:
+	}
+	// Once it is dead, its frozen children could no longer be found.
+	children := childrenOf(p.PID())
 	p.Signal(signal)
 	p.Signal(syscall.SIGCONT)
+	for _, child := range children {
+		_ = syscall.Kill(child, syscall.SIGCONT)
+	}
 	select {
 	case <-p.done:
 	case <-time.After(grace):
@@ -95,24 +113,27 @@ func (p *Process) Stop(signal syscall.Signal, grace time.Duration) {
 	}
 }
 
-// FreePort returns a loopback port that nothing listens on.
-func FreePort() (int, error) {
-	// The kernel lends higher ports to outgoing connections, which could take one of them while
-	// its server restarts.
-	const first, count, attempts = 10_000, 22_000, 100
-	for range attempts {
-		if port := first + rand.IntN(count); IsFree(port) {
-			return port, nil
+// SignalFamily signals a process and then its children, as Postgres needs: each of its sessions
+// is a process in a group of its own.
+func SignalFamily(pid int, signal syscall.Signal) {
+	if pid <= 0 || syscall.Kill(pid, signal) != nil {
+		return
+	}
+	for _, child := range childrenOf(pid) {
+		_ = syscall.Kill(child, signal)
+	}
+}
+
+func childrenOf(pid int) []int {
+	list, err := os.ReadFile(fmt.Sprintf("/proc/%d/task/%[1]d/children", pid))
+	if err != nil {
+		list, _ = exec.Command("pgrep", "-P", strconv.Itoa(pid)).Output()
+	}
+	var children []int
+	for field := range strings.FieldsSeq(string(list)) {
+		if child, err := strconv.Atoi(field); err == nil {
+			children = append(children, child)
 		}
 	}
-	return 0, errors.New("found no free port on 127.0.0.1")
+	return children
 }
-
-// IsFree reports whether a server could listen on a loopback port.
-func IsFree(port int) bool {
-	listener, err := net.Listen("tcp", Loopback(port))
-	return err == nil && listener.Close() == nil
-}
-
-// Loopback returns the address of a port on this machine.
-func Loopback(port int) string { return "127.0.0.1:" + strconv.Itoa(port) }

@@ -33,7 +33,7 @@ type app struct {
 
 func (a *app) commands() []*cobra.Command {
 	return []*cobra.Command{
-		a.upCommand(), a.runCommand(), a.migrateCommand(), a.botCommand(),
+		a.initCommand(), a.upCommand(), a.runCommand(), a.migrateCommand(), a.botCommand(),
 		a.limitsCommand(),
 		a.versionCommand(),
 	}

@@ -1,0 +1,71 @@
+package stack
+
+import (
+	"net/url"
+
+	"github.com/sluice-trading/sluice/services/internal/natsserver"
+	"github.com/sluice-trading/sluice/services/internal/proc"
+	"github.com/sluice-trading/sluice/services/internal/store"
+)
+
+func healthPort(service Name) string { return string(service) + "-health" }
+
+func (s *Stack) assignPorts() error {
+	var fixed, movable []string
+	if s.plan.databaseURL == "" {
+		fixed = append(fixed, string(Postgres))
+	}
+	for _, service := range s.plan.services {
+		if service.listens {
+			fixed = append(fixed, string(service.name))
+		}
+		movable = append(movable, healthPort(service.name))
+	}
+	return s.state.assignPorts(s.options.Port, fixed, movable)
+}
+
+func (s *Stack) address(port string) string { return proc.Loopback(s.state.Ports[port]) }
+
+func (s *Stack) clientEnv() Env {
+	env := Env{
+		DatabaseURLVariable: s.ownerURL(),
+		NATSURLVariable:     s.natsURL(natsserver.Operator, s.natsPassword(natsserver.Operator)),
+	}
+	if len(s.plan.simulated) > 0 {
+		env[SimulatorURLVariable] = s.simulatorURL().String()
+	}
+	for _, service := range s.plan.services {
+		env[HealthVariable(service.name)] = "http://" + s.address(healthPort(service.name))
+	}
+	return env
+}
+
+func (s *Stack) ownerURL() string {
+	if s.plan.databaseURL != "" {
+		return s.plan.databaseURL
+	}
+	return s.postgres().URL(databaseName)
+}
+
+func (s *Stack) login(role store.Role) store.Login {
+	return store.Login{Name: string(role) + "_" + s.state.ID, Password: s.state.secret("postgres:" + string(role))}
+}
+
+func (s *Stack) natsPassword(user natsserver.User) string {
+	return s.state.secret("nats:" + string(user))
+}
+
+// natsURL returns a user's URL. Somebody else's server knows only the user that we were given.
+func (s *Stack) natsURL(user natsserver.User, password string) string {
+	if s.plan.natsURL != "" {
+		return s.plan.natsURL
+	}
+	return user.URL(s.address(string(NATS)), password)
+}
+
+func (s *Stack) simulatorURL() *url.URL {
+	if s.plan.simulatorURL != nil {
+		return s.plan.simulatorURL
+	}
+	return &url.URL{Scheme: "http", Host: s.address(string(Simulator))}
+}

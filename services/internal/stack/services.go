@@ -1,0 +1,180 @@
+package stack
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"net/http"
+	"os"
+	"os/exec"
+	"slices"
+	"syscall"
+
+	"github.com/sluice-trading/sluice/pkg/event"
+	"github.com/sluice-trading/sluice/services/internal/config"
+	"github.com/sluice-trading/sluice/services/internal/localpg"
+	"github.com/sluice-trading/sluice/services/internal/natsserver"
+	"github.com/sluice-trading/sluice/services/internal/proc"
+	"github.com/sluice-trading/sluice/services/internal/store"
+)
+
+// Name names a part, its log and its pid file.
+type Name string
+
+// Parts. Supervisor is the process that runs the rest.
+const (
+	Supervisor      Name = "up"
+	Postgres        Name = "postgres"
+	NATS            Name = "nats"
+	Simulator       Name = "simulator"
+	Relay           Name = "relay"
+	RelayStandby    Name = "relay-standby"
+	Executor        Name = "executor"
+	ExecutorStandby Name = "executor-standby"
+	Bot             Name = "bot"
+)
+
+// stage orders the start. Each is ready before the next begins.
+type stage int
+
+const (
+	servers stage = iota
+	core
+	followers
+)
+
+// service is one `sluice run` process, with all that it may reach.
+type service struct {
+	name    Name
+	standby Name // the service that this one stands in for
+	stage   stage
+	role    store.Role      // of its database login, if it has one
+	user    natsserver.User // if it has one
+	listens bool            // on a port of its own, besides its health port
+	wanted  func(plan, Options) bool
+	env     func(*Stack) (Env, error)
+}
+
+var services = []service{
+	{name: NATS, stage: servers, role: store.NATSRole, listens: true, wanted: needsNATS, env: (*Stack).natsEnv},
+	{name: Simulator, stage: servers, listens: true, wanted: needsSimulator, env: (*Stack).simulatorEnv},
+	{name: Relay, stage: core, role: store.RelayRole, user: natsserver.Relay},
+	{name: Executor, stage: core, role: store.ExecutorRole, user: natsserver.Executor, env: (*Stack).executorEnv},
+	{name: RelayStandby, standby: Relay, stage: followers, role: store.RelayRole, user: natsserver.Relay, wanted: needsStandby},
+	{name: ExecutorStandby, standby: Executor, stage: followers, role: store.ExecutorRole, user: natsserver.Executor, wanted: needsStandby, env: (*Stack).executorEnv},
+	{name: Bot, stage: followers, wanted: needsDemo, env: (*Stack).demoEnv},
+}
+
+func needsNATS(p plan, _ Options) bool          { return p.natsURL == "" }
+func needsSimulator(p plan, _ Options) bool     { return p.simulatorURL == nil && len(p.simulated) > 0 }
+func needsStandby(_ plan, options Options) bool { return options.Standby }
+
+// needsDemo keeps the demo to play money.
+func needsDemo(p plan, options Options) bool {
+	return !options.NoDemo && slices.Contains(p.simulated, event.DefaultAccount) && p.config.Accounts[event.DefaultAccount].Mode != event.Live
+}
+
+func (s *Stack) natsEnv() (Env, error) {
+	env := Env{
+		config.Variable("nats_server", "listen"):    s.address(string(NATS)),
+		config.Variable("nats_server", "store_dir"): s.files.path("nats"),
+	}
+	admit := func(user natsserver.User) {
+		env[config.Variable("nats_server", "passwords", string(user))] = s.natsPassword(user)
+	}
+	admit(natsserver.Operator)
+	for _, service := range s.plan.services {
+		if service.user != "" {
+			admit(service.user)
+		}
+	}
+	return env, nil
+}
+
+func (s *Stack) simulatorEnv() (Env, error) {
+	return Env{
+		config.Variable("simulator", "listen"):    s.address(string(Simulator)),
+		config.Variable("simulator", "state_dir"): s.files.path("simulator"),
+		SimKeyVariable:    s.plan.simKey,
+		SimSecretVariable: s.plan.simSecret,
+	}, nil
+}
+
+func (s *Stack) executorEnv() (Env, error) { return s.plan.venueKeys(), nil }
+
+func (s *Stack) demoEnv() (Env, error) {
+	databaseURL, err := s.state.Demo.Login.URL(s.ownerURL())
+	return Env{
+		BotVariable:                       string(DemoBot),
+		config.Variable("bot", "account"): string(event.DefaultAccount),
+		DatabaseURLVariable:               databaseURL,
+		NATSURLVariable:                   s.natsURL(natsserver.BotUser(DemoBot), s.state.Demo.NATSPassword),
+	}, err
+}
+
+func (s *Stack) servicePart(service service) (*Part, error) {
+	env := s.plan.settings(s.simulatorURL())
+	env[config.Variable("health_listen")] = s.address(healthPort(service.name))
+	if service.user != "" {
+		env[NATSURLVariable] = s.natsURL(service.user, s.natsPassword(service.user))
+	}
+	if service.role != "" {
+		var err error
+		if env[DatabaseURLVariable], err = s.login(service.role).URL(s.ownerURL()); err != nil {
+			return nil, err
+		}
+	}
+	if service.env != nil {
+		own, err := service.env(s)
+		if err != nil {
+			return nil, err
+		}
+		maps.Copy(env, own)
+	}
+
+	command := service.name
+	if service.standby != "" {
+		command = service.standby
+	}
+	return &Part{
+		Name: service.name, stopSignal: syscall.SIGTERM,
+		probe: probeHTTP(s.env[HealthVariable(service.name)] + "/readyz"),
+		launch: func(_ context.Context, log *os.File) (*proc.Process, error) {
+			cmd := exec.Command(s.options.Program, "run", string(command))
+			cmd.Env, cmd.Stdout, cmd.Stderr = env.Pairs(), log, log
+			// Every service is built to survive being killed, and cannot hang while it is.
+			return proc.Start(cmd, syscall.SIGKILL)
+		},
+	}, nil
+}
+
+func (s *Stack) postgres() localpg.Server {
+	return localpg.Server{
+		Dir: s.files.path("postgres"), Port: s.state.Ports[string(Postgres)],
+		Password: s.state.secret("postgres:" + localpg.Owner), Volatile: s.options.Volatile,
+	}
+}
+
+func (s *Stack) postgresPart() *Part {
+	server := s.postgres()
+	return &Part{Name: Postgres, launch: server.Start, probe: server.Ready, stopSignal: localpg.FastShutdown}
+}
+
+func probeHTTP(url string) func(context.Context) error {
+	return func(ctx context.Context) error {
+		request, err := http.NewRequestWithContext(ctx, http.MethodGet, url, nil)
+		if err != nil {
+			return err
+		}
+		request.Close = true
+		response, err := http.DefaultClient.Do(request)
+		if err != nil {
+			return err
+		}
+		defer func() { _ = response.Body.Close() }()
+		if response.StatusCode != http.StatusOK {
+			return fmt.Errorf("%s answers %s", url, response.Status)
+		}
+		return nil
+	}
+}
