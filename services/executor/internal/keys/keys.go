@@ -112,7 +112,7 @@ func decrypt(ciphertext io.Reader, identityFile string) ([]byte, error) {
 
 // readFile leaves the path out of its errors, in case a key was pasted in its place.
 func readFile(path string) ([]byte, error) {
-	file, err := os.Open(path) //nolint:gosec // The operator chooses the path.
+	file, err := os.Open(path)
 	if err != nil {
 		return nil, fmt.Errorf("cannot open it: %w", errors.Unwrap(err))
 	}

@@ -88,6 +88,7 @@ func (a *adapter) tradesDuring(ctx context.Context, symbol event.Symbol, during 
 	type identity struct{ trade, order looseInt }
 	seen := map[identity]bool{}
 	var trades []order.Trade
+	began, from := a.Stamp(), int64(0)
 	for query := during.bound(forSymbol(symbol)); ; {
 		var page []wireTrade
 		if err := a.read(ctx, "/fapi/v1/userTrades", 5, query, &page); err != nil {
@@ -107,14 +108,21 @@ func (a *adapter) tradesDuring(ctx context.Context, symbol event.Symbol, during 
 				trades = append(trades, trade)
 			}
 		}
-		if len(page) < pageSize {
+		if len(page) == 0 {
 			return trades, nil
 		}
-		if len(trades) == before {
+		// A short page is not taken for the last until it reaches the present: a missed trade costs more than a call.
+		last, full := page[len(page)-1], len(page) >= pageSize
+		next := int64(last.ID) + 1
+		switch {
+		case full && len(trades) == before:
 			return nil, transport.Unreadable("the venue keeps giving the same page of trades")
+		case full:
+			next-- // Both sides of a trade with ourselves share an id, and the page may end between them.
+		case last.Time > began || len(trades) == before && int64(last.ID) < from:
+			return trades, nil
 		}
-		// From the last id, not the one after it: both sides of a trade with ourselves share an id.
-		query = forSymbol(symbol).number("fromId", int64(page[len(page)-1].ID)).number("limit", pageSize)
+		from, query = next, forSymbol(symbol).number("fromId", next).number("limit", pageSize)
 	}
 }
 
