@@ -53,6 +53,7 @@ type Config struct {
 	Executor   Executor                  `toml:"executor"`
 	Relay      Relay                     `toml:"relay"`
 	Bot        Bot                       `toml:"bot"`
+	Simulator  Simulator                 `toml:"simulator"`
 
 	// Path is the absolute path of the file that was read, if any.
 	Path string `toml:"-"`
@@ -79,6 +80,7 @@ func Default() Config {
 		Executor:          DefaultExecutor(),
 		Relay:             DefaultRelay(),
 		Bot:               DefaultBot(),
+		Simulator:         DefaultSimulator(),
 	}
 }
 

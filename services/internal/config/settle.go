@@ -30,6 +30,7 @@ func (c *Config) settle() error {
 	problems := []error{
 		c.blame("log_format", oneOf(&c.LogFormat, LogText, LogJSON)),
 		c.blame("health_listen", checkAddress(c.HealthListen)),
+		c.blame("bot.market_url", checkURL(c.Bot.MarketURL, "https", "http")),
 		c.blame("nats_server.listen", checkAddress(c.NATSServer.Listen)),
 	}
 	if c.StreamReplicas < 1 || c.StreamReplicas > maxStreamReplicas {
@@ -43,7 +44,7 @@ func (c *Config) settle() error {
 		byVariable[shout(string(name))] = name
 		problems = append(problems, c.settleAccount(name))
 	}
-	return errors.Join(append(problems, c.checkExecutor())...)
+	return errors.Join(append(problems, c.checkExecutor(), c.checkRelay())...)
 }
 
 func (c *Config) settleAccount(name event.Account) error {

@@ -1,0 +1,128 @@
+package relay
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/sluice-trading/sluice/services/internal/leader"
+	"github.com/sluice-trading/sluice/services/relay/internal/relaydb"
+)
+
+const (
+	batchRows = 512
+	// Polling starts this fast after any activity, and halves its pace down to the configured one.
+	fastPoll = 2 * time.Millisecond
+)
+
+var errDeposed = errors.New("no longer the leader")
+
+type row = relaydb.OutboxListUnsentRow
+
+// pump reads unsent rows and publishes them.
+type pump struct {
+	*relay
+	term     *leader.Term
+	marker   *marker
+	surveyor *surveyor
+	nudges   <-chan struct{}
+	// outage is true from a failure of JetStream until the next success, so that it is logged once.
+	outage bool
+}
+
+// run returns on a database error, which ends the term. It sits out a failure of NATS.
+func (p *pump) run(ctx context.Context) error {
+	timer := time.NewTimer(fastPoll)
+	defer timer.Stop()
+	for wait := fastPoll; ; {
+		found, err := p.step(ctx)
+		if err != nil {
+			return err
+		}
+		if found > 0 {
+			wait = fastPoll
+		}
+		if found == batchRows {
+			continue
+		}
+		timer.Reset(wait)
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-p.nudges:
+			wait = fastPoll
+		case <-timer.C:
+			wait = min(2*wait, p.settings.Poll.Duration)
+		}
+	}
+}
+
+// step relays one batch, and returns how many rows it found.
+func (p *pump) step(ctx context.Context) (int, error) {
+	rows, err := p.fetch(ctx)
+	if err != nil || len(rows) == 0 {
+		return 0, err
+	}
+	if !p.term.Held() {
+		return 0, errDeposed
+	}
+	fetched := time.Now()
+	result := publish(ctx, p.bus, rows)
+
+	p.marker.add(result.published)
+	p.metrics.observe(result.published, time.Since(fetched))
+	for _, poison := range result.poisoned {
+		if err := p.bury(ctx, poison); err != nil {
+			return 0, err
+		}
+	}
+	if result.outage != nil && ctx.Err() == nil {
+		p.sitOut(ctx, result.outage)
+	} else if p.outage && len(result.published) > 0 {
+		p.outage = false
+		p.log.Info("publishing again")
+	}
+	return len(rows), nil
+}
+
+func (p *pump) fetch(ctx context.Context) ([]row, error) {
+	published := p.marker.unmarked()
+	if len(published) >= maxUnmarked {
+		return nil, nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
+	defer cancel()
+	rows, err := p.queries.OutboxListUnsent(ctx, p.surveyor.settledID.Load(), published, batchRows)
+	if err != nil {
+		return nil, fmt.Errorf("read the outbox: %w", err)
+	}
+	return rows, nil
+}
+
+func (p *pump) bury(ctx context.Context, poison poisoned) error {
+	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
+	defer cancel()
+	buried, err := p.queries.OutboxBury(ctx, relaydb.OutboxBuryParams{
+		ID: poison.ID, Reason: poison.reason.Error(), LeaseName: leaseName, Epoch: p.term.Epoch,
+	})
+	if err != nil {
+		return fmt.Errorf("dead-letter outbox row %d: %w", poison.ID, err)
+	}
+	p.metrics.deadLetters.Add(float64(buried))
+	p.log.Error("an outbox row cannot be published; see the dead letters", "row", poison.ID, "bot_id", poison.BotID, "error", poison.reason)
+	return nil
+}
+
+// sitOut recreates any lost stream. It pauses unless this is a first failure that may now be mended.
+func (p *pump) sitOut(ctx context.Context, failure error) {
+	p.metrics.failures.Inc()
+	err := p.bus.EnsureStreams(ctx, p.replicas)
+	if !p.outage {
+		p.log.Warn("cannot publish; rows wait in the outbox", "error", errors.Join(failure, err))
+	}
+	if p.outage || err != nil {
+		pause(ctx, retryDelay)
+	}
+	p.outage = true
+}
