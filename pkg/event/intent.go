@@ -82,8 +82,8 @@ type Intent struct {
 	Algo       *Algo        `json:"algo,omitzero"`
 
 	SizeUSD       decimal.Decimal  `json:"size_usd,omitzero"`
-	TargetSizeUSD *decimal.Decimal `json:"target_size_usd,omitzero"` // signed; zero is a valid target
-	Fraction      decimal.Decimal  `json:"fraction,omitzero"`        // default: 1
+	TargetSizeUSD *decimal.Decimal `json:"target_size_usd,omitempty"` // signed; omitzero would drop a target of zero
+	Fraction      decimal.Decimal  `json:"fraction,omitzero"`         // default: 1
 	Leverage      int              `json:"leverage,omitzero"`
 
 	OrderID     OrderID     `json:"order_id,omitzero"`
@@ -96,7 +96,7 @@ type Intent struct {
 	// RunID derives the intent's id from its content when ID is empty.
 	RunID       string           `json:"run_id,omitzero"`
 	Reason      string           `json:"reason,omitzero"`
-	Confidence  *decimal.Decimal `json:"confidence,omitzero"`
+	Confidence  *decimal.Decimal `json:"confidence,omitempty"`
 	RiskVerdict *RiskVerdict     `json:"risk_verdict,omitzero"`
 	// Context is kept with the intent whatever its outcome, and never interpreted.
 	Context json.RawMessage `json:"context,omitzero"`
