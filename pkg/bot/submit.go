@@ -79,6 +79,19 @@ func (b *Bot) ClosePosition(ctx context.Context, id event.IntentID, symbol event
 	return b.Submit(ctx, event.Intent{ID: id, Action: event.ClosePosition, Symbol: symbol})
 }
 
+// Query asks the default account's executor about an order, or about the account if order is
+// empty, and waits for the answer: the receipt's Result. Orders and Positions are cheaper.
+func (b *Bot) Query(ctx context.Context, id event.IntentID, order event.OrderID) (event.Receipt, error) {
+	intent := event.Intent{ID: id, Action: event.QueryOrder, OrderID: order}
+	if order == "" {
+		intent.Action = event.QueryAccount
+	}
+	if _, err := b.Submit(ctx, intent); err != nil {
+		return event.Receipt{}, err
+	}
+	return b.Wait(ctx, id)
+}
+
 // RecordVeto writes to the audit trail that the bot chose not to submit an intent, and why.
 // The overlay is the name of the check that stopped it.
 func (b *Bot) RecordVeto(ctx context.Context, intent event.Intent, overlay, reason string) error {

@@ -40,6 +40,7 @@ GRANT EXECUTE ON FUNCTION trading.audit_append TO sluice_desk, sluice_executor;
 GRANT INSERT, UPDATE ON trading.accounts, trading.orders, trading.trades, trading.daily_usage, trading.equity_history,
     trading.risk_state, trading.risk_commands, trading.alerts TO sluice_executor;
 GRANT INSERT, UPDATE, DELETE ON trading.symbols, trading.positions, trading.pnl_marks, trading.bot_states TO sluice_executor;
+GRANT EXECUTE ON FUNCTION trading.require TO sluice_executor;
 GRANT INSERT ON trading.fill_events, trading.cash_flows, bus.outbox, bus.dead_letters TO sluice_executor;
 GRANT UPDATE (status, rule, detail, result, client_id, approved_by, decided_at) ON trading.order_intents TO sluice_executor;
 
