@@ -3,7 +3,6 @@ package natsserver
 import (
 	"net/url"
 	"strings"
-	"time"
 
 	"github.com/nats-io/nats-server/v2/server"
 
@@ -43,8 +42,6 @@ func (u User) URL(servers, password string) string {
 type Permissions struct {
 	Publish   []string `json:"publish"`
 	Subscribe []string `json:"subscribe"`
-	// answers lets the user reply, once, to each request that it receives.
-	answers bool
 }
 
 // BotPermissions lets a bot submit as itself and read its own events.
@@ -83,18 +80,13 @@ var servicePermissions = map[User]Permissions{
 			event.OrdersSubject("*"), event.FillsSubject("*"),
 			event.NudgeSubject, "$JS.API.STREAM.INFO.*", "$JS.API.STREAM.CREATE.*",
 		},
-		Subscribe: []string{serviceInbox, event.NudgeSubject, "intents.submit.*"},
-		answers:   true,
+		Subscribe: []string{serviceInbox, event.NudgeSubject},
 	},
 }
 
 func (p Permissions) forServer() *server.Permissions {
-	permissions := &server.Permissions{
+	return &server.Permissions{
 		Publish:   &server.SubjectPermission{Allow: p.Publish},
 		Subscribe: &server.SubjectPermission{Allow: p.Subscribe},
 	}
-	if p.answers {
-		permissions.Response = &server.ResponsePermission{MaxMsgs: 1, Expires: time.Minute}
-	}
-	return permissions
 }

@@ -3,6 +3,8 @@ package stack
 import (
 	"net/url"
 
+	"github.com/sluice-trading/sluice/pkg/event"
+	"github.com/sluice-trading/sluice/services/internal/config"
 	"github.com/sluice-trading/sluice/services/internal/natsserver"
 	"github.com/sluice-trading/sluice/services/internal/proc"
 	"github.com/sluice-trading/sluice/services/internal/store"
@@ -31,8 +33,12 @@ func (s *Stack) clientEnv() Env {
 		DatabaseURLVariable: s.ownerURL(),
 		NATSURLVariable:     s.natsURL(natsserver.Operator, s.natsPassword(natsserver.Operator)),
 	}
-	if len(s.plan.simulated) > 0 {
-		env[SimulatorURLVariable] = s.simulatorURL().String()
+	for _, account := range s.plan.simulated {
+		name := SimulatorURLVariable
+		if s.plan.simulatorName(account) != Simulator {
+			name = config.Variable("sim_url", string(account))
+		}
+		env[name] = s.simulatorURL(account).String()
 	}
 	for _, service := range s.plan.services {
 		env[HealthVariable(service.name)] = "http://" + s.address(healthPort(service.name))
@@ -63,9 +69,9 @@ func (s *Stack) natsURL(user natsserver.User, password string) string {
 	return user.URL(s.address(string(NATS)), password)
 }
 
-func (s *Stack) simulatorURL() *url.URL {
+func (s *Stack) simulatorURL(account event.Account) *url.URL {
 	if s.plan.simulatorURL != nil {
 		return s.plan.simulatorURL
 	}
-	return &url.URL{Scheme: "http", Host: s.address(string(Simulator))}
+	return &url.URL{Scheme: "http", Host: s.address(string(s.plan.simulatorName(account)))}
 }

@@ -2,7 +2,6 @@ package stack
 
 import (
 	"cmp"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"maps"
@@ -12,6 +11,7 @@ import (
 
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/config"
+	"github.com/sluice-trading/sluice/services/simulator"
 )
 
 // simulatedVenues are the venues whose wire protocol the simulator speaks.
@@ -57,8 +57,8 @@ func newPlan(options Options) (plan, error) {
 	}
 	p.databaseURL = cmp.Or(options.DatabaseURL, p.config.DatabaseURL)
 	p.natsURL = cmp.Or(options.NATSURL, p.config.NATSURL)
-	p.simKey = cmp.Or(p.environ[SimKeyVariable], rand.Text())
-	p.simSecret = cmp.Or(p.environ[SimSecretVariable], rand.Text())
+	p.simKey = cmp.Or(p.environ[SimKeyVariable], simulator.DefaultKey)
+	p.simSecret = cmp.Or(p.environ[SimSecretVariable], simulator.DefaultSecret)
 	if options.SimulatorURL != "" {
 		p.simulatorURL, err = url.Parse(strings.TrimRight(options.SimulatorURL, "/"))
 		if err != nil || p.simulatorURL.Host == "" || p.simulatorURL.Scheme != "http" && p.simulatorURL.Scheme != "https" {
@@ -75,12 +75,25 @@ func newPlan(options Options) (plan, error) {
 			p.simulated = append(p.simulated, name)
 		}
 	}
+	for _, account := range p.simulated {
+		if p.simulatorURL == nil {
+			p.services = append(p.services, simulatorService(p.simulatorName(account)))
+		}
+	}
 	for _, service := range services {
 		if service.wanted == nil || service.wanted(p, options) {
 			p.services = append(p.services, service)
 		}
 	}
 	return p, nil
+}
+
+// simulatorName names an account's simulator. A simulator holds one account, so each needs its own.
+func (p plan) simulatorName(account event.Account) Name {
+	if account == event.DefaultAccount || len(p.simulated) == 1 {
+		return Simulator
+	}
+	return Simulator + "-" + Name(account)
 }
 
 // isSimulated reports whether an account says nothing of where it trades.
@@ -91,7 +104,7 @@ func (p plan) isSimulated(name event.Account) bool {
 }
 
 // settings returns what every child starts from: no key, and no URL that holds a password.
-func (p plan) settings(simulator *url.URL) Env {
+func (p plan) settings(simulatorOf func(event.Account) *url.URL) Env {
 	env := Env{}
 	for name, value := range p.environ {
 		secret := strings.HasPrefix(name, DatabaseURLVariable) || strings.HasPrefix(name, NATSURLVariable)
@@ -103,11 +116,12 @@ func (p plan) settings(simulator *url.URL) Env {
 		env[config.PathVariable] = p.config.Path
 	}
 	for _, name := range p.simulated {
-		stream := *simulator
+		rest := simulatorOf(name)
+		stream := *rest
 		stream.Scheme = strings.Replace(stream.Scheme, "http", "ws", 1)
 		for key, value := range map[string]string{
 			"venue": string(p.venue), "mode": string(event.Paper), "symbols": "BTCUSDT,ETHUSDT",
-			"rest_url": simulator.String(), "stream_url": stream.String(),
+			"rest_url": rest.String(), "stream_url": stream.String(),
 		} {
 			if strings.HasSuffix(key, "_url") || !p.config.Sets("accounts", string(name), key) {
 				env[config.Variable("accounts", string(name), key)] = value
@@ -125,7 +139,7 @@ func (p plan) venueKeys() Env {
 			name := config.Variable(part, string(account))
 			value := p.environ[name]
 			// Where we know the simulator's key, no other could work.
-			if slices.Contains(p.simulated, account) && (p.simulatorURL == nil || p.environ[SimKeyVariable] != "") {
+			if slices.Contains(p.simulated, account) && (value == "" || p.simulatorURL == nil || p.environ[SimKeyVariable] != "") {
 				value = simulators
 			}
 			if value != "" {

@@ -26,11 +26,12 @@ func TestOnlyAccountsThatNameNoPlaceTradeOnTheSimulator(t *testing.T) {
 	p, err := newPlan(options)
 	require.NoError(t, err)
 	require.Equal(t, []event.Account{"bare-one", "dry"}, p.simulated)
+	require.NotEqual(t, p.simulatorName("bare-one"), p.simulatorName("dry"))
 	require.False(t, needsDemo(p, options), "the demo must not trade at a venue")
 	require.Equal(t, "real", p.venueKeys()["SLUICE_KEY_DEFAULT"])
 	require.Equal(t, "sim", p.venueKeys()["SLUICE_KEY_DRY"])
 
-	seen, err := config.LoadFrom(path, p.settings(&url.URL{Scheme: "http", Host: "127.0.0.1:2"}).Pairs())
+	seen, err := config.LoadFrom(path, p.settings(func(event.Account) *url.URL { return &url.URL{Scheme: "http", Host: "127.0.0.1:2"} }).Pairs())
 	require.NoError(t, err)
 	require.Equal(t, config.Account{
 		Name: "bare-one", Venue: "binance", Mode: event.Paper, Environment: config.Demo,

@@ -44,7 +44,7 @@ func (s *Stack) provision(ctx context.Context) error {
 	defer pool.Close()
 	return pgx.BeginFunc(ctx, pool, func(tx pgx.Tx) error {
 		for _, service := range s.plan.services {
-			if service.role != "" && service.standby == "" {
+			if service.role != "" && service.runs == "" {
 				if err := s.login(service.role).Save(ctx, tx, service.role); err != nil {
 					return err
 				}

@@ -1,6 +1,7 @@
 package stack
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -46,7 +47,7 @@ const (
 // service is one `sluice run` process, with all that it may reach.
 type service struct {
 	name    Name
-	standby Name // the service that this one stands in for
+	runs    Name // what it passes to `sluice run`, if not its name
 	stage   stage
 	role    store.Role      // of its database login, if it has one
 	user    natsserver.User // if it has one
@@ -55,18 +56,17 @@ type service struct {
 	env     func(*Stack) (Env, error)
 }
 
+// services is what runs besides Postgres and the simulators.
 var services = []service{
 	{name: NATS, stage: servers, role: store.NATSRole, listens: true, wanted: needsNATS, env: (*Stack).natsEnv},
-	{name: Simulator, stage: servers, listens: true, wanted: needsSimulator, env: (*Stack).simulatorEnv},
 	{name: Relay, stage: core, role: store.RelayRole, user: natsserver.Relay},
 	{name: Executor, stage: core, role: store.ExecutorRole, user: natsserver.Executor, env: (*Stack).executorEnv},
-	{name: RelayStandby, standby: Relay, stage: followers, role: store.RelayRole, user: natsserver.Relay, wanted: needsStandby},
-	{name: ExecutorStandby, standby: Executor, stage: followers, role: store.ExecutorRole, user: natsserver.Executor, wanted: needsStandby, env: (*Stack).executorEnv},
+	{name: RelayStandby, runs: Relay, stage: followers, role: store.RelayRole, user: natsserver.Relay, wanted: needsStandby},
+	{name: ExecutorStandby, runs: Executor, stage: followers, role: store.ExecutorRole, user: natsserver.Executor, wanted: needsStandby, env: (*Stack).executorEnv},
 	{name: Bot, stage: followers, wanted: needsDemo, env: (*Stack).demoEnv},
 }
 
 func needsNATS(p plan, _ Options) bool          { return p.natsURL == "" }
-func needsSimulator(p plan, _ Options) bool     { return p.simulatorURL == nil && len(p.simulated) > 0 }
 func needsStandby(_ plan, options Options) bool { return options.Standby }
 
 // needsDemo keeps the demo to play money.
@@ -91,13 +91,16 @@ func (s *Stack) natsEnv() (Env, error) {
 	return env, nil
 }
 
-func (s *Stack) simulatorEnv() (Env, error) {
-	return Env{
-		config.Variable("simulator", "listen"):    s.address(string(Simulator)),
-		config.Variable("simulator", "state_dir"): s.files.path("simulator"),
-		SimKeyVariable:    s.plan.simKey,
-		SimSecretVariable: s.plan.simSecret,
-	}, nil
+func simulatorService(name Name) service {
+	return service{name: name, runs: Simulator, stage: servers, listens: true, env: func(s *Stack) (Env, error) {
+		return Env{
+			config.Variable("simulator", "listen"):    s.address(string(name)),
+			config.Variable("simulator", "state_dir"): s.files.path(string(name)),
+			config.Variable("simulator", "venue"):     string(s.plan.venue),
+			SimKeyVariable:                            s.plan.simKey,
+			SimSecretVariable:                         s.plan.simSecret,
+		}, nil
+	}}
 }
 
 func (s *Stack) executorEnv() (Env, error) { return s.plan.venueKeys(), nil }
@@ -113,7 +116,7 @@ func (s *Stack) demoEnv() (Env, error) {
 }
 
 func (s *Stack) servicePart(service service) (*Part, error) {
-	env := s.plan.settings(s.simulatorURL())
+	env := s.plan.settings(s.simulatorURL)
 	env[config.Variable("health_listen")] = s.address(healthPort(service.name))
 	if service.user != "" {
 		env[NATSURLVariable] = s.natsURL(service.user, s.natsPassword(service.user))
@@ -132,15 +135,11 @@ func (s *Stack) servicePart(service service) (*Part, error) {
 		maps.Copy(env, own)
 	}
 
-	command := service.name
-	if service.standby != "" {
-		command = service.standby
-	}
 	return &Part{
 		Name: service.name, stopSignal: syscall.SIGTERM,
 		probe: probeHTTP(s.env[HealthVariable(service.name)] + "/readyz"),
 		launch: func(_ context.Context, log *os.File) (*proc.Process, error) {
-			cmd := exec.Command(s.options.Program, "run", string(command))
+			cmd := exec.Command(s.options.Program, "run", string(cmp.Or(service.runs, service.name)))
 			cmd.Env, cmd.Stdout, cmd.Stderr = env.Pairs(), log, log
 			// Every service is built to survive being killed, and cannot hang while it is.
 			return proc.Start(cmd, syscall.SIGKILL)

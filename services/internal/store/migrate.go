@@ -36,9 +36,6 @@ func Migrate(ctx context.Context, url string) error {
 		return err
 	}
 	defer func() { _ = conn.Close(ctx) }() // which releases the lock
-	if _, err := conn.Exec(ctx, "SELECT pg_advisory_lock($1)", int64(migrationLock)); err != nil {
-		return fmt.Errorf("wait for other migrations: %w", err)
-	}
 
 	files, err := fs.Sub(schema.Migrations, "migrations")
 	if err != nil {
@@ -53,15 +50,15 @@ func Migrate(ctx context.Context, url string) error {
 	sources := migrations.ListSources()
 	wanted := sources[len(sources)-1].Version
 
-	var current int64
-	err = conn.QueryRow(ctx, "SELECT coalesce(max(version_id), 0) FROM "+versionTable).Scan(&current)
-	switch {
-	case err != nil && !hasCode(err, undefinedTable):
-		return fmt.Errorf("read the schema's version: %w", err)
-	case current == wanted:
-		return nil
-	case current > wanted:
-		return fmt.Errorf("the schema is at version %d, and this program knows only %d: upgrade Sluice", current, wanted)
+	// The first look takes no lock, so that a frozen process cannot keep another from starting.
+	if current, err := isCurrent(ctx, conn, wanted); current || err != nil && !hasCode(err, insufficientPrivilege) {
+		return err
+	}
+	if _, err := conn.Exec(ctx, "SELECT pg_advisory_lock($1)", int64(migrationLock)); err != nil {
+		return fmt.Errorf("wait for other migrations: %w", err)
+	}
+	if current, err := isCurrent(ctx, conn, wanted); current || err != nil {
+		return err
 	}
 
 	// Reading the version makes goose create its table, which every role must be able to read.
@@ -72,12 +69,24 @@ func Migrate(ctx context.Context, url string) error {
 		_, err = migrations.Up(ctx)
 	}
 	if hasCode(err, insufficientPrivilege) {
-		return fmt.Errorf("the schema is at version %d of %d: run `sluice migrate` as the database's owner: %w", current, wanted, err)
+		return fmt.Errorf("the schema is out of date: run `sluice migrate` as the database's owner: %w", err)
 	}
 	if err != nil {
 		return fmt.Errorf("migrate: %w", err)
 	}
 	return nil
+}
+
+func isCurrent(ctx context.Context, conn *pgx.Conn, wanted int64) (bool, error) {
+	var version int64
+	err := conn.QueryRow(ctx, "SELECT coalesce(max(version_id), 0) FROM "+versionTable).Scan(&version)
+	if err != nil && !hasCode(err, undefinedTable) {
+		return false, fmt.Errorf("read the schema's version: %w", err)
+	}
+	if version > wanted {
+		return false, fmt.Errorf("the schema is at version %d, and this program knows only %d: upgrade Sluice", version, wanted)
+	}
+	return version == wanted, nil
 }
 
 func hasCode(err error, code string) bool {

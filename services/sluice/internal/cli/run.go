@@ -10,7 +10,6 @@ import (
 	"github.com/sluice-trading/sluice/services/internal/stack"
 	"github.com/sluice-trading/sluice/services/internal/store"
 	"github.com/sluice-trading/sluice/services/relay"
-	"github.com/sluice-trading/sluice/services/simulator"
 )
 
 func (a *app) runCommand() *cobra.Command {
@@ -20,38 +19,8 @@ func (a *app) runCommand() *cobra.Command {
 		a.serviceCommand("relay", "Move committed messages from Postgres to JetStream", daemon.Migrating(relay.Run), nil),
 		a.serviceCommand("bot", "Run the strategy in the [bot] table", bot.Run, nil),
 		a.simulatorCommand(),
-		a.simulatorCommand(),
 	)
 	return cmd
-}
-
-func (a *app) simulatorCommand() *cobra.Command {
-	given := config.DefaultSimulator()
-	var cmd *cobra.Command
-	cmd = a.serviceCommand("simulator", "Run a local exchange, with the key in "+stack.SimKeyVariable+" and "+stack.SimSecretVariable,
-		simulator.Run, func(cfg *config.Config) {
-			override(cmd, "listen", &cfg.Simulator.Listen, given.Listen)
-			override(cmd, "venue", &cfg.Simulator.Venue, given.Venue)
-			override(cmd, "state-dir", &cfg.Simulator.StateDir, given.StateDir)
-			override(cmd, "seed", &cfg.Simulator.Seed, given.Seed)
-			override(cmd, "still", &cfg.Simulator.Still, given.Still)
-			override(cmd, "no-rate-limits", &cfg.Simulator.NoRateLimits, given.NoRateLimits)
-		})
-	flags := cmd.Flags()
-	flags.StringVar(&given.Listen, "listen", given.Listen, "the `address` to serve on")
-	flags.StringVar((*string)(&given.Venue), "venue", string(given.Venue), "the `venue` whose protocol it speaks")
-	flags.StringVar(&given.StateDir, "state-dir", "", "a `directory` in which its state survives restarts")
-	flags.Uint64Var(&given.Seed, "seed", given.Seed, "the seed of its prices")
-	flags.BoolVar(&given.Still, "still", false, "move prices only on POST /sim/price")
-	flags.BoolVar(&given.NoRateLimits, "no-rate-limits", false, "lift the limits on requests, open orders and exposure")
-	return cmd
-}
-
-// override replaces a setting with a flag's value, if the flag was given.
-func override[T any](cmd *cobra.Command, flag string, setting *T, value T) {
-	if cmd.Flags().Changed(flag) {
-		*setting = value
-	}
 }
 
 // serviceCommand runs a service. adjust, if any, puts the command's flags over the settings.
