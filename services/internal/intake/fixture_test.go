@@ -71,12 +71,12 @@ func submitSQL(t testing.TB, db intake.DB, intent string, epoch int64) (event.Re
 	return receipt, nil
 }
 
-func requireState(t testing.TB, err error, code string) *pgconn.PgError {
+func requireState(t testing.TB, err error, code string) (field string) {
 	t.Helper()
 	var failure *pgconn.PgError
 	require.ErrorAs(t, err, &failure)
 	require.Equal(t, code, failure.Code, failure.Message)
-	return failure
+	return failure.ColumnName
 }
 
 func buy(id event.IntentID, qty string) event.Intent {

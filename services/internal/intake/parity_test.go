@@ -21,7 +21,7 @@ func (f *fixture) requireParity(text string) (refusedField string, accepted bool
 	intent, goErr := event.ParseIntent([]byte(text))
 	require.Equal(f.t, goErr == nil, sqlErr == nil, "%.300s\nGo: %v\nSQL: %v", text, goErr, sqlErr)
 	if goErr != nil {
-		return requireState(f.t, sqlErr, "SL001").ColumnName, false
+		return requireState(f.t, sqlErr, "SL001"), false
 	}
 	fromGo, err := json.Marshal(intent)
 	require.NoError(f.t, err)

@@ -57,23 +57,23 @@ func Run(ctx context.Context, cfg Config, lead func(context.Context, *Term) erro
 	cfg.Log = cmp.Or(cfg.Log, slog.Default()).With("lease", cfg.Name)
 
 	backoff, lastFailure := minBackoff, ""
-	for {
+	for running(ctx) {
 		began := time.Now()
 		err := stand(ctx, cfg, target, lead)
-		if ctx.Err() != nil {
-			return nil
-		}
 		if time.Since(began) > cfg.TTL {
 			backoff, lastFailure = minBackoff, ""
 		}
-		if err != nil && err.Error() != lastFailure {
+		if err != nil && running(ctx) && err.Error() != lastFailure {
 			lastFailure = err.Error()
 			cfg.Log.Warn("not leading; will stand again", "error", err)
 		}
 		pause(ctx, backoff)
 		backoff = min(2*backoff, maxBackoff)
 	}
+	return nil
 }
+
+func running(ctx context.Context) bool { return ctx.Err() == nil }
 
 func pause(ctx context.Context, duration time.Duration) {
 	select {

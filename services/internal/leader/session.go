@@ -127,7 +127,7 @@ func (s *session) keep(ctx context.Context, term *Term, until time.Time) error {
 		idle, cancel := context.WithTimeout(ctx, time.Until(until)/3)
 		_, err := s.conn.WaitForNotification(idle)
 		cancel()
-		if ctx.Err() != nil {
+		if !running(ctx) {
 			return nil
 		}
 		if s.conn.IsClosed() {
@@ -139,7 +139,7 @@ func (s *session) keep(ctx context.Context, term *Term, until time.Time) error {
 		renewed, err := s.queries.LeaseRenew(renewing, s.TTL.Seconds(), s.Name, s.holder)
 		cancel()
 		switch {
-		case ctx.Err() != nil:
+		case !running(ctx):
 			return nil
 		case err != nil:
 			return fmt.Errorf("renew the lease: %w", err)
