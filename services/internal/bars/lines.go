@@ -69,14 +69,14 @@ func (f *forwardLines) next() (string, int, error) {
 		case !more:
 			return "", 0, io.EOF
 		}
-		if f.block = f.blocks.Text(); strings.Contains(f.block, "\r") {
-			f.block = strings.ReplaceAll(strings.ReplaceAll(f.block, "\r\n", "\n"), "\r", "\n")
+		if f.block = f.blocks.Text(); !strings.Contains(f.block, "\n") {
+			f.block = strings.ReplaceAll(f.block, "\r", "\n") // Excel for Mac ends lines with CR alone.
 		}
 	}
 	var line string
 	line, f.block, _ = strings.Cut(f.block, "\n")
 	f.number++
-	return strings.TrimPrefix(line, "\ufeff"), f.number, nil
+	return strings.TrimPrefix(strings.TrimRight(line, "\r"), "\ufeff"), f.number, nil
 }
 
 // backwardLines reads a copy of the text from its end. In the copy a newline comes before each line.
