@@ -66,7 +66,7 @@ func (d *door) Check(client server.ClientAuthentication) bool {
 	if !d.known[event.BotID(id)].Equal(offered) {
 		return false
 	}
-	client.RegisterUser(&server.User{Username: name, Permissions: BotPermissions(event.BotID(id)).forServer()})
+	client.RegisterUser(&server.User{Username: sessionName(event.BotID(id), offered), Permissions: BotPermissions(event.BotID(id)).forServer()})
 	return true
 }
 
@@ -90,14 +90,18 @@ func (d *door) refresh(ctx context.Context) {
 	d.mu.Unlock()
 	for bot, hash := range previous {
 		if !overtaken && !hash.Equal(current[bot]) {
-			d.disconnect(BotUser(bot))
+			d.disconnect(sessionName(bot, hash))
 		}
 	}
 }
 
-// disconnect spares a client that is still at the door: it has no subscription and no name yet.
-func (d *door) disconnect(user User) {
-	connections, err := d.server.Connz(&server.ConnzOptions{Username: true, User: string(user), Limit: math.MaxInt32})
+// sessionName tells the connections made with one of a bot's passwords from those made with the next.
+func sessionName(bot event.BotID, hash bots.PasswordHash) string {
+	return fmt.Sprintf("%s#%.4x", BotUser(bot), hash)
+}
+
+func (d *door) disconnect(user string) {
+	connections, err := d.server.Connz(&server.ConnzOptions{Username: true, User: user, Limit: math.MaxInt32})
 	if err != nil {
 		d.log.Error("could not find the connections of a rotated password", "user", user, "error", err)
 		return

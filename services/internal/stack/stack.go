@@ -8,6 +8,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -205,9 +206,17 @@ func (s *Stack) startStage(ctx context.Context, stage stage) error {
 
 // claimDir takes the directory for this process, and clears what a dead one left in it.
 func (s *Stack) claimDir() error {
+	_, err := os.Stat(string(s.files))
+	isNew := errors.Is(err, fs.ErrNotExist)
 	for _, name := range []string{"run", "log"} {
 		if err := os.MkdirAll(s.files.path(name), 0o700); err != nil {
 			return fmt.Errorf("%w; choose another directory with --dir", err)
+		}
+	}
+	if isNew {
+		// It holds passwords, and by default lies in the user's own project.
+		if err := writeAtomically(s.files.path(".gitignore"), "*\n"); err != nil {
+			return err
 		}
 	}
 	lock, err := os.OpenFile(s.files.path("run", "lock"), os.O_RDWR|os.O_CREATE, 0o600)
