@@ -53,7 +53,7 @@ func (r *review) liveGranted() finding {
 	case r.Mode != event.Live:
 		return skip
 	case !r.LiveGranted:
-		return refuse("the account is live, and no operator has granted this bot live trading (live_granted)")
+		return refuse("the account is live, and this bot may not trade live; an operator can allow it with `sluice bot grant-live BOT`")
 	}
 	return pass
 }

@@ -66,7 +66,7 @@ var boundaries = []boundary{
 	{TradingState, "", "active | reducing halted", func(in *Input, v string) { in.Bot.State = event.State(v) }, "the bot is reducing"},
 	{TradingState, "", "0.99 1 | 1.01", given(func(in *Input) { hold(in, "-1"); in.Account.State = event.Reducing }, qty), "the account is reducing"},
 	{InvalidLimit, "account.max_leverage=lots", "-1 | 0", hold, `max_leverage="lots"`},
-	{LiveNotGranted, liveLimit, "yes | no", given(goLive, func(in *Input, v string) { in.LiveGranted = v == "yes" }), "live_granted"},
+	{LiveNotGranted, liveLimit, "yes | no", given(goLive, func(in *Input, v string) { in.LiveGranted = v == "yes" }), "sluice bot grant-live"},
 	{LiveLimitsUnset, "max_order_notional=500", "paper | live", given(goLive, func(in *Input, v string) { in.Mode = event.Mode(v) }), "max_daily_loss=AMOUNT"},
 	{StopRequired, "require_stop_loss=true", "90 | 0", stop, "require_stop_loss=true, set for bot bot"},
 	{StopRequired, liveLimit, "99 | 0", given(goLive, stop), "require_stop_loss=true, default"},
