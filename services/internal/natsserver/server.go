@@ -61,7 +61,7 @@ func Run(ctx context.Context, rt *daemon.Runtime, cfg config.Config) error {
 
 	store.Listen(serving, cfg.DatabaseURL, bots.CredentialsChannel, rt.Log, func(string) { door.refresh(serving) })
 	if ctx.Err() != nil {
-		return nil //nolint:nilerr // Being asked to stop is no failure.
+		return nil
 	}
 	return context.Cause(serving)
 }
