@@ -52,6 +52,10 @@ func TestAHaltLatchesEveryAccountWithNoExecutor(t *testing.T) {
 	require.Equal(t, command.Pending, outcome.Status)
 	require.Equal(t, []string{"default", "second"}, halted())
 
+	_, err = b.Record(t.Context(), desk.Request{Kind: event.FlattenAll, Actor: "ann", Reason: "later"})
+	require.NoError(t, err)
+	require.Len(t, halted(), 2, "the first cause stands")
+
 	b.exec("UPDATE trading.risk_state SET halted = false")
 	_, err = b.Record(t.Context(), halt)
 	require.NoError(t, err)

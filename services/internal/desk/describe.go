@@ -12,6 +12,12 @@ import (
 // Describe says what an intent asks for, as in "buy 0.01 BTCUSDT at market".
 func Describe(intent event.Intent) string {
 	text := describeAction(intent)
+	if intent.Outcome != "" {
+		text += fmt.Sprintf(", on the %s side", strings.ToUpper(string(intent.Outcome)))
+	}
+	if intent.Leverage > 0 {
+		text += fmt.Sprintf(", at %dx leverage", intent.Leverage)
+	}
 	if intent.Algo != nil {
 		text += ", by " + intent.Algo.Name
 	}

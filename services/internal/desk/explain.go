@@ -172,7 +172,7 @@ func tellEvidence(raw json.RawMessage) string {
 		if in.DailyCap != nil {
 			figures = append(figures, fmt.Sprintf("%s of its daily cap of %s was used", in.NotionalToday, in.DailyCap))
 		}
-		text += " At the time " + strings.Join(figures, ", ") + "."
+		text += " At the time " + strings.Join(figures, "; ") + "."
 	}
 	return text
 }

@@ -105,10 +105,10 @@ func (d *Desk) Await(ctx context.Context, receipts ...*event.Receipt) (unsettled
 
 // unlessPassing drops the errors that a wait should ride out, or that only echo its end.
 func unlessPassing(ctx context.Context, err error) error {
-	if ctx.Err() != nil || store.IsUnavailable(err) {
-		return nil
+	if ctx.Err() == nil && !store.IsUnavailable(err) {
+		return err
 	}
-	return err
+	return nil
 }
 
 // refresh reads where the intents stand, and returns those that have not settled.

@@ -145,6 +145,22 @@ func TestReads(t *testing.T) {
 	})
 }
 
+func TestDescribeLeavesOutNothingThatAnApproverNeeds(t *testing.T) {
+	for fields, want := range map[string]string{
+		`"side":"buy","qty":5,"price":0.4,"outcome":"no"`:                                                   "buy 5 X at 0.4, on the NO side",
+		`"action":"open_short","size_usd":90,"leverage":3,"sl_price":7`:                                     "go short X for 90 USD, with a stop at 7, at 3x leverage",
+		`"action":"adjust_position","target_size_usd":-5`:                                                   "bring its position in X to -5 USD",
+		`"action":"amend_order","order_id":"o","qty":2,"price":3`:                                           "amend order o, to a quantity of 2 at 3",
+		`"side":"sell","qty":1,"reduce_only":true,"algo":{"name":"twap"}`:                                   "sell 1 X at market, reduce-only, by twap",
+		`"contingency":"oco","orders":[{"side":"buy","qty":1,"price":2},{"side":"sell","qty":1,"price":3}]`: "buy 1 X at 2; sell 1 X at 3 (oco)",
+		`"side":"hold"`: "do nothing",
+	} {
+		intent, err := event.ParseIntent([]byte(`{"intent_id":"a","symbol":"X",` + fields + "}"))
+		require.NoError(t, err)
+		require.Equal(t, want, desk.Describe(intent))
+	}
+}
+
 func errorOf[T any](_ T, err error) error { return err }
 
 func TestAwaitKnowsWhenAnIntentHasSettled(t *testing.T) {

@@ -64,7 +64,7 @@ func (d *Desk) Inspect(ctx context.Context, request Request) (Report, error) {
 		executor := fmt.Sprintf("%s: executor", answer.Account)
 		switch {
 		case !finished(answer):
-			findings = append(findings, command.Finding{Check: executor, Detail: "no answer in time, so the venue was not checked"})
+			findings = append(findings, command.Finding{Check: executor, Detail: "no answer in time, so the venue was not checked; the request stays stored for an executor to run"})
 		case len(given) == 0 || (answer.Status != command.Done && reportOf(given).OK):
 			findings = append(findings, command.Finding{Check: executor, Detail: "the venue was not checked: " + answer.Detail})
 		}
@@ -113,13 +113,13 @@ func (d *Desk) checkBooks(ctx context.Context) ([]command.Finding, error) {
 		{"P4 every order sent was accepted by the gate", q.BreachUnchecked, count(size.Orders, "order")},
 		{"P4 no daily cap exceeded", q.BreachDailyCap, count(size.CappedDecisions, "capped decision")},
 	}
-	findings := make([]command.Finding, len(checks))
-	for i, check := range checks {
+	var findings []command.Finding
+	for _, check := range checks {
 		breaches, err := check.breaches(ctx, breachesShown+1)
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", check.name, err)
 		}
-		findings[i] = findingOf(check.name, breaches, check.over)
+		findings = append(findings, findingOf(check.name, breaches, check.over))
 	}
 	chains, err := d.checkChains(ctx)
 	return append(findings, chains), err

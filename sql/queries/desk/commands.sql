@@ -9,8 +9,11 @@ ON CONFLICT (account, command_id) DO NOTHING
 RETURNING id;
 
 -- name: RiskStateLatch :exec
+-- The first cause stands, so that a second halt does not hide a loss limit.
 UPDATE trading.risk_state r
-SET halted = true, rule = @rule, reason = @reason, changed_at = c.issued_at
+SET halted = true, changed_at = c.issued_at,
+    rule = CASE WHEN r.halted THEN r.rule ELSE @rule::text END,
+    reason = CASE WHEN r.halted THEN r.reason ELSE @reason::text END
 FROM trading.risk_commands c
 WHERE c.id = ANY (@command_rows::bigint[]) AND c.account = r.account;
 

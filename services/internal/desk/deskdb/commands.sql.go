@@ -136,11 +136,14 @@ func (q *Queries) FlattenListUnfinished(ctx context.Context, botID string) ([]Tr
 
 const riskStateLatch = `-- name: RiskStateLatch :exec
 UPDATE trading.risk_state r
-SET halted = true, rule = $1, reason = $2, changed_at = c.issued_at
+SET halted = true, changed_at = c.issued_at,
+    rule = CASE WHEN r.halted THEN r.rule ELSE $1::text END,
+    reason = CASE WHEN r.halted THEN r.reason ELSE $2::text END
 FROM trading.risk_commands c
 WHERE c.id = ANY ($3::bigint[]) AND c.account = r.account
 `
 
+// The first cause stands, so that a second halt does not hide a loss limit.
 func (q *Queries) RiskStateLatch(ctx context.Context, rule string, reason string, commandRows []int64) error {
 	_, err := q.db.Exec(ctx, riskStateLatch, rule, reason, commandRows)
 	return err

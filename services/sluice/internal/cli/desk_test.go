@@ -109,7 +109,7 @@ func TestSubmitReportsEachLineAndKeepsTheGoodOnes(t *testing.T) {
 		{"a", "pending", "", false},
 		{"", "malformed", "line 2: not valid JSON", false},
 		{"a", "pending", "", true},
-		{"a", "conflict", "line 4: ", false},
+		{"a", "conflict", `line 4: bot "manual" already used`, false},
 		{"b", "malformed", "line 6: colour", false},
 		{"c", "not_stored", `unknown bot "nobody"`, false},
 		{"d", "pending", "", false},

@@ -16,7 +16,7 @@ import (
 func (a *app) shortcut(cmd *cobra.Command, intent *event.Intent, complete func(args []string) error) *cobra.Command {
 	intent.Bot = manualBot
 	nameFlag(cmd, &intent.Bot, "bot", "the bot to act as; it must not be running")
-	accountFlag(cmd, &intent.Account, "the account (default default)")
+	accountFlag(cmd, &intent.Account, "the account, if not the default one")
 	nameFlag(cmd, &intent.ID, "id", "the intent's id, which makes a repeat harmless (default: a new one)")
 	cmd.Flags().StringVar(&intent.Reason, "reason", "", "why, for the audit trail")
 	return a.atDesk(cmd, settleTimeout, func(ctx context.Context, v visit, args []string) error {

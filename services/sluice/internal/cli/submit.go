@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -59,7 +60,7 @@ func (s *slip) missing() bool {
 }
 
 func (s *slip) fail(status event.Status, cause error) {
-	s.Status, s.Detail = status, cause.Error()
+	s.Status, s.Detail = status, strings.TrimPrefix(cause.Error(), string(status)+": ")
 	if s.place != "" {
 		s.Detail = s.place + ": " + s.Detail
 	}

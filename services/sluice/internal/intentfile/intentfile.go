@@ -106,7 +106,7 @@ func readValue(source *lines, start line, first bool) (json.RawMessage, error) {
 	if end == start.number {
 		return nil, errors.New("not valid JSON: it is never closed")
 	}
-	return nil, fmt.Errorf("not valid JSON, and skipped up to line %d: line %d: %w", end, last.number, err)
+	return nil, fmt.Errorf("not valid JSON (line %d: %w); lines %d to %d were skipped", last.number, err, start.number, end)
 }
 
 // yieldItems yields the items of a valid array that begins on line number.

@@ -46,7 +46,7 @@ var shapes = map[string]struct {
 	"cut string":          {"{\"a\":\"x\n{\"a\":2}\n", []string{"line 1: not valid JSON", `line 2: {"a":2}`}},
 	"two on a line":       {"{\"a\":1}{\"a\":2}\n{\"a\":3}", []string{"line 1: not valid JSON: more text follows", `line 2: {"a":3}`}},
 	"no part of a broken object is an intent": {"{\n \"a\": oops,\n \"context\":\n  {\"a\":1}\n}\n{\"a\":2}\n", []string{
-		"line 1: not valid JSON, and skipped up to line 5: line 2", `line 6: {"a":2}`,
+		"line 1: not valid JSON (line 2: invalid character 'o' looking for beginning of value); lines 1 to 5 were skipped", `line 6: {"a":2}`,
 	}},
 	"no part of a broken array is an intent": {"[\n{\"a\":1}\n{\"a\":2}\n]\n", []string{
 		"line 1: the array is not valid JSON, so none of it was taken: line 3",
