@@ -9,8 +9,12 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/sluice-trading/sluice/pkg/event"
+	"github.com/sluice-trading/sluice/services/executor/internal/venue"
+	"github.com/sluice-trading/sluice/services/executor/internal/venue/binance"
+	"github.com/sluice-trading/sluice/services/executor/internal/venue/venuetest"
 	"github.com/sluice-trading/sluice/services/internal/config"
 	"github.com/sluice-trading/sluice/services/internal/order"
+	"github.com/sluice-trading/sluice/services/internal/testenv"
 )
 
 var paperAccount = config.Account{Mode: event.Paper, Symbols: []event.Symbol{"BTCUSDT"}}
@@ -62,4 +66,20 @@ func TestWhenTheDoctorPlacesNothing(t *testing.T) {
 	requireFailing(t, Doctor(t.Context(), &v, simulation, false, true), map[string]string{checkTestOrder: "paper"})
 	requireFailing(t, Doctor(t.Context(), &v, config.Account{Mode: event.Paper}, false, true), map[string]string{checkTestOrder: "symbols"})
 	require.Empty(t, v.placed)
+}
+
+func TestDoctorOnTheSimulator(t *testing.T) {
+	exchange, account := testenv.Simulator(t), paperAccount
+	account.RestURL, account.StreamURL = exchange.URL, exchange.StreamURL
+	keys := venue.Keys{Key: venue.NewSecret(exchange.Key), Secret: venue.NewSecret(exchange.Secret)}
+	v := venuetest.Simulated{Driver: binance.Driver, Account: account, Keys: keys}.Open(t)
+
+	requireFailing(t, Doctor(t.Context(), v, account, false, true), nil)
+	orders, err := exchange.Orders(t.Context())
+	require.NoError(t, err)
+	require.Len(t, orders, 1)
+	require.Equal(t, event.StatusCancelled, orders[0].Status)
+
+	require.NoError(t, exchange.SetHedgeMode(t.Context(), true))
+	requireFailing(t, Doctor(t.Context(), v, account, false, true), map[string]string{checkPositionMode: "One-way Mode"})
 }
