@@ -4,6 +4,8 @@
 CREATE TABLE trading.accounts (
     account        text PRIMARY KEY REFERENCES trading.risk_state,
     venue          text NOT NULL,
+    -- Which of the venue's worlds the books belong to: 'local', 'demo' or 'production'.
+    environment    text NOT NULL DEFAULT 'local',
     mode           text NOT NULL CHECK (mode IN ('simulation', 'paper', 'live')),
     -- Salts this installation's client order ids.
     seed           text NOT NULL DEFAULT gen_random_uuid(),
@@ -135,6 +137,25 @@ SELECT i.id, i.account, i.bot_id, i.intent_id,
 FROM trading.order_intents i
 LEFT JOIN trading.orders o ON o.client_id = i.client_id;
 
+-- An intent as the executor reads it.
+CREATE VIEW trading.intents_to_decide AS
+SELECT i.id, i.account, i.bot_id, i.intent_id, i.lease_epoch, i.status, i.approved_by, i.created_at, i.body,
+       (extract(epoch FROM least(greatest(i.expires_at, 'epoch'), '9999-01-01Z')) * 1000000)::bigint AS expires_us,
+       i.decided_at IS NOT NULL AS decided,
+       coalesce((SELECT l.released_at IS NOT NULL OR l.expires_at > clock_timestamp() FROM trading.bot_leases l
+                 WHERE l.bot_id = i.bot_id AND l.epoch = i.lease_epoch), false) AS lease_good
+FROM trading.order_intents i;
+
+-- Fails a transaction from within a pipeline, where the client sees no row count until after the commit.
+-- +goose StatementBegin
+CREATE FUNCTION trading.require(holds boolean, otherwise text) RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+    IF holds IS NOT TRUE THEN
+        RAISE integrity_constraint_violation USING MESSAGE = otherwise;
+    END IF;
+END $$;
+-- +goose StatementEnd
+
 -- One row per execution at a venue.
 CREATE TABLE trading.trades (
     trade_fingerprint text PRIMARY KEY,
@@ -241,10 +262,12 @@ CREATE TABLE trading.pnl_marks (
     opening_pnl    numeric NOT NULL,
     opening_equity numeric NOT NULL,
     peak_pnl       numeric NOT NULL,
+    -- Today's loss when an operator last cleared a loss halt. Only a greater loss halts again.
+    excused_loss   numeric NOT NULL DEFAULT 0,
     PRIMARY KEY (account, bot_id)
 ) WITH (fillfactor = 50);
 
--- One point per full reconciliation, the last of each minute.
+-- At most one point in ten seconds.
 CREATE TABLE trading.equity_history (
     account text NOT NULL,
     at      timestamptz NOT NULL,

@@ -96,22 +96,28 @@ type Report struct {
 
 // Trade is one execution at a venue.
 type Trade struct {
-	ID TradeID
+	ID TradeID `json:"trade_id"`
 	// ClientID is empty if the venue does not give it with the trade, or if it has not Sluice's form.
-	ClientID    ClientID
-	VenueID     VenueID
-	Symbol      event.Symbol
-	Side        event.Side
-	Qty         decimal.Decimal
-	Price       decimal.Decimal
-	Fee         decimal.Decimal // positive is a cost
-	FeeCurrency event.Currency
-	Maker       bool
+	ClientID    ClientID        `json:"client_id"`
+	VenueID     VenueID         `json:"venue_order_id"`
+	Symbol      event.Symbol    `json:"symbol"`
+	Side        event.Side      `json:"side"`
+	Qty         decimal.Decimal `json:"qty"`
+	Price       decimal.Decimal `json:"price"`
+	Fee         decimal.Decimal `json:"fee"` // positive is a cost
+	FeeCurrency event.Currency  `json:"fee_currency"`
+	Maker       bool            `json:"maker"`
 	// Origin is set for trades that the venue made itself: liquidation, deleverage or settlement.
-	Origin event.Origin
-	Lot    LotID
-	At     time.Time
+	Origin event.Origin `json:"origin"`
+	Lot    LotID        `json:"lot"`
+	At     time.Time    `json:"traded_at"`
 }
+
+// Ref identifies the trade's order.
+func (t Trade) Ref() Ref { return Ref{ClientID: t.ClientID, VenueID: t.VenueID, Symbol: t.Symbol} }
+
+// Ref identifies the report's order.
+func (r Report) Ref() Ref { return Ref{ClientID: r.ClientID, VenueID: r.VenueID, Symbol: r.Symbol} }
 
 // Holding is the venue's net position in a symbol.
 type Holding struct {
@@ -120,6 +126,14 @@ type Holding struct {
 	EntryPrice decimal.Decimal `json:"entry_price"`
 	// Lots are the positions behind the net figure, signed, on hedging venues.
 	Lots []Lot `json:"lots,omitzero"`
+}
+
+// Parts lists the venue's positions behind the holding. A netting venue has one, with no id.
+func (h Holding) Parts() []Lot {
+	if len(h.Lots) > 0 || h.Qty.IsZero() {
+		return h.Lots
+	}
+	return []Lot{{Qty: h.Qty}}
 }
 
 // Balance is the value of an account.
@@ -143,13 +157,13 @@ const (
 
 // CashFlow is a change of balance that no trade explains. Trades' fees and profits are not cash flows.
 type CashFlow struct {
-	ID          string // unique within the account
-	Kind        FlowKind
-	Symbol      event.Symbol
-	Currency    event.Currency
-	Amount      decimal.Decimal // signed; positive is income
-	SettlePrice decimal.Decimal
-	At          time.Time
+	ID          string          `json:"flow_id"` // unique within the account
+	Kind        FlowKind        `json:"kind"`
+	Symbol      event.Symbol    `json:"symbol"`
+	Currency    event.Currency  `json:"currency"`
+	Amount      decimal.Decimal `json:"amount"` // signed; positive is income
+	SettlePrice decimal.Decimal `json:"settle_price,omitzero"`
+	At          time.Time       `json:"at"`
 }
 
 // Capabilities declare what a venue does itself. Sluice emulates the rest, or refuses it.

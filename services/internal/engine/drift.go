@@ -1,0 +1,138 @@
+package engine
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/sluice-trading/sluice/pkg/decimal"
+	"github.com/sluice-trading/sluice/services/internal/audit"
+	"github.com/sluice-trading/sluice/services/internal/market"
+	"github.com/sluice-trading/sluice/services/internal/order"
+)
+
+// cashTolerance is the unexplained change of cash that rounding can account for, in the account's currency.
+var cashTolerance = decimal.One
+
+// comparison is how a symbol's books stand against the venue.
+type comparison struct {
+	// volume is all that has been bought and sold in this run. What it gained since beforeSurvey
+	// may or may not be in the holdings that the survey read.
+	volume, beforeSurvey working
+	// seen is the venue's holding, for as long as nothing has traded since it was read.
+	seen *order.Holding
+	// suspect is the difference that the last survey found; drift is one that has lasted.
+	suspect, drift decimal.Decimal
+	suspectSince   time.Time
+}
+
+func (c *comparison) traded(trade order.Trade) {
+	c.volume.add(trade.Side, trade.Qty)
+	c.seen = nil
+}
+
+func (c *comparison) agrees() bool { return c.suspect.IsZero() }
+
+func (c *comparison) quiet() bool {
+	return c.volume.buying.Equal(c.beforeSurvey.buying) && c.volume.selling.Equal(c.beforeSurvey.selling)
+}
+
+// compareHoldings looks for drift in the symbols that a survey covered. It reports false if a difference is new.
+func (e *Engine) compareHoldings(survey *Survey) (explained bool) {
+	held := map[*listing]order.Holding{}
+	for _, holding := range survey.Holdings {
+		l := e.listing(holding.Symbol)
+		held[l] = holding
+		if l.watchedAt.IsZero() {
+			e.watch(l)
+			e.surveys.wantFull = e.surveys.wantFull || !survey.Full
+		}
+	}
+	explained = true
+	for _, l := range e.listings.all {
+		holding, holds := held[l]
+		if !slices.Contains(survey.Symbols, l.symbol) && (!survey.Full || !holds) {
+			continue
+		}
+		if l.quiet() {
+			l.seen = &holding
+		}
+		explained = e.compare(l, holding.Qty, survey.startedAt) && explained
+	}
+	return explained
+}
+
+func (e *Engine) compare(l *listing, atVenue decimal.Decimal, askedAt time.Time) (explained bool) {
+	difference := atVenue.Sub(l.atVenue())
+	lowest, highest := l.beforeSurvey.buying.Sub(l.volume.buying), l.volume.selling.Sub(l.beforeSurvey.selling)
+	if !difference.Less(lowest) && !difference.Greater(highest) {
+		if l.suspect = decimal.Zero; l.quiet() {
+			e.setDrift(l, decimal.Zero)
+		}
+		return true
+	}
+	if difference.Sign() != l.suspect.Sign() {
+		l.suspectSince = askedAt
+	}
+	l.suspect = difference
+	if threshold := e.settings.Timing.DriftThreshold.Duration; l.drift.IsZero() && askedAt.Sub(l.suspectSince) < threshold {
+		if soon := e.now.Add(threshold / 4); soon.Before(e.surveys.nextFull) {
+			e.surveys.nextFull = soon
+		}
+		return false
+	}
+	if l.quiet() || l.drift.IsZero() {
+		e.setDrift(l, difference)
+	}
+	return true // It has had its deeper searches. It now waits for an operator.
+}
+
+func (e *Engine) setDrift(l *listing, drift decimal.Decimal) {
+	if drift.Equal(l.drift) {
+		return
+	}
+	l.drift, l.suspect, l.dirty = drift, drift, true
+	entry := audit.Entry{Kind: audit.Reconcile, Symbol: l.symbol, Status: "agreed", Rule: Drift, Detail: "the books and the venue agree again"}
+	if drift.IsZero() {
+		e.clear(AlertDrift, string(l.symbol))
+	} else {
+		entry.Status = "drift"
+		entry.Detail = fmt.Sprintf("the venue holds %s %s and the books %s, and no trade explains it; entries in it are stopped", l.atVenue().Add(drift), l.symbol, l.atVenue())
+		e.raise(AlertDrift, string(l.symbol), "%s", entry.Detail)
+	}
+	e.audit(entry)
+}
+
+// compareCash checks the balance. The venue's cash less its cost of positions moves by exactly our
+// trades' cash flows, fees and funding, however it averages prices, so the gap to our sum of them is constant.
+func (e *Engine) compareCash(survey *Survey) {
+	offset := survey.Balance.Cash
+	for _, holding := range survey.Holdings {
+		offset = offset.Sub(holding.Qty.Mul(holding.EntryPrice).Mul(e.listing(holding.Symbol).multiplier()))
+	}
+	for _, s := range e.slots {
+		l := s.listing
+		if rules := l.rules(); s.stored && (rules.Quote != e.record.Currency || rules.Class == market.EventContract) || !l.quiet() || !l.agrees() || l.overfills > 0 {
+			return
+		}
+		offset = offset.Sub(s.RealisedPnL).Add(s.Fees).Sub(s.Funding).Add(s.Cost.Mul(l.multiplier()))
+	}
+	if survey.Balance.Cash.IsZero() {
+		return
+	}
+	if e.record.CashOffset == nil {
+		e.record.CashOffset = &offset
+	}
+	change := offset.Sub(*e.record.CashOffset)
+	switch {
+	case !change.Abs().Greater(cashTolerance):
+		e.health.cashOffSince = time.Time{}
+	case e.health.cashOffSince.IsZero():
+		e.health.cashOffSince = e.now
+	case e.now.Sub(e.health.cashOffSince) >= e.settings.Timing.DriftThreshold.Duration:
+		detail := fmt.Sprintf("the venue's cash has moved by %s %s that no trade, fee, funding or transfer explains", change.Round(2), e.record.Currency)
+		e.audit(audit.Entry{Kind: audit.Reconcile, Status: "balance_drift", Detail: detail})
+		e.alertOnce(AlertBalanceDrift, "cash", "%s", detail)
+		e.record.CashOffset, e.health.cashOffSince = &offset, time.Time{}
+	}
+}

@@ -1,0 +1,72 @@
+package engine
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/sluice-trading/sluice/pkg/decimal"
+	"github.com/sluice-trading/sluice/pkg/event"
+	"github.com/sluice-trading/sluice/services/internal/order"
+)
+
+var hundred = decimal.FromInt(100)
+
+// mustEmulate reports whether an order that has yet to trigger must wait here instead of at the venue.
+func (e *Engine) mustEmulate(o *order.Order, s *slot) bool {
+	if !o.Type.HasTrigger() || o.Work.Triggered {
+		return false
+	}
+	if o.Emulate || !e.venue.Holds(o.Type) {
+		return true
+	}
+	if e.venue.Hedging {
+		// There a stop is an attribute of a position, which only one order can own.
+		return (o.ReduceOnly || e.reduces(o, s)) && !o.Role.Protective()
+	}
+	return e.reduces(o, s) && (e.settings.Account.AllowOppositePositions || !e.venueCanReduce(s, o.Side))
+}
+
+func (e *Engine) emulate(o *tracked) {
+	l := o.slot.listing
+	o.Status, o.Work.ExpiresAt, o.Work.BestMark = event.StatusEmulated, time.Time{}, l.quote.Mark
+	l.emulated = append(l.emulated, o)
+	e.tell(o, event.StepEmulated, "")
+	e.save(o)
+}
+
+// watchTrigger fires an emulated order if the mark has reached it, and reports whether it did.
+// Firing only makes the order releasable, so the one commit that records it also claims it.
+func (e *Engine) watchTrigger(o *tracked) bool {
+	l := o.slot.listing
+	mark := l.quote.Mark
+	if o.Status != event.StatusEmulated || o.Work.Cancel != nil || !l.priced() {
+		return false
+	}
+	trigger := o.TriggerPrice
+	if o.Type == event.TrailingStop {
+		if o.Work.BestMark.IsZero() || o.Side.Signed(o.Work.BestMark.Sub(mark)).IsPositive() {
+			o.Work.BestMark = mark
+			e.save(o)
+		}
+		trigger = o.Work.BestMark.Add(o.Side.Signed(o.Work.BestMark.Mul(o.TrailingPercent).Div(hundred)))
+	}
+	if !reached(o.Type, o.Side, trigger, mark) {
+		return false
+	}
+	l.emulated = without(l.emulated, o)
+	o.Status, o.Work.Triggered, o.Work.ExpiresAt = event.StatusInitialised, true, e.releaseDeadline(o)
+	e.tell(o, event.StepTriggered, fmt.Sprintf("the mark of %s reached %s", mark, trigger))
+	e.save(o)
+	return true
+}
+
+// priced reports whether the mark is from this run. One restored from the database fires nothing.
+func (l *listing) priced() bool { return l.quote.Symbol != "" && l.quote.Mark.IsPositive() }
+
+// reached reports whether a trigger is met: a stop buys as the price rises, and a target as it falls.
+func reached(kind event.OrderType, side event.Side, trigger, mark decimal.Decimal) bool {
+	if kind == event.TakeProfit {
+		side = side.Opposite()
+	}
+	return !side.Signed(mark.Sub(trigger)).IsNegative()
+}

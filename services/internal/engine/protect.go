@@ -1,0 +1,230 @@
+package engine
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/sluice-trading/sluice/pkg/decimal"
+	"github.com/sluice-trading/sluice/pkg/event"
+	"github.com/sluice-trading/sluice/services/internal/audit"
+	"github.com/sluice-trading/sluice/services/internal/ledger"
+	"github.com/sluice-trading/sluice/services/internal/order"
+)
+
+// protection is how the pursuit of one guard is going.
+type protection struct {
+	// bareSince is when the guard's quantity was last left without a confirmed stop.
+	bareSince time.Time
+	stop      closer
+	target    closer
+}
+
+func (p *protection) pace(role order.Role) *closer {
+	if role == order.StopLoss {
+		return &p.stop
+	}
+	return &p.target
+}
+
+// guard updates the position's guards for a fill of o that is about to be booked.
+func (e *Engine) guard(o *tracked, trade order.Trade) {
+	s := o.slot
+	if guard := s.GuardOf(o.Parent); guard != nil && (o.Role.Protective() || o.Role == order.Close) {
+		guard.Qty = guard.Qty.Sub(trade.Qty)
+		for _, entry := range slices.Clone(s.orders) {
+			if entry.IntentID == guard.IntentID && entry.Side == guard.Side && (entry.ClientID == guard.Entry || entry.Parent == guard.Entry) {
+				e.cancel(entry, fmt.Sprintf("%s has started to close the position", o.ID))
+			}
+		}
+		return
+	}
+	opened := trade.Qty.Sub(s.Reducible(o.Side))
+	if o.StopLoss.IsZero() && o.TakeProfit.IsZero() || !opened.IsPositive() {
+		return
+	}
+	guard := s.guardFor(&o.Order)
+	guard.Qty = guard.Qty.Add(opened)
+}
+
+// guardFor returns the entry's guard, which is new if it has none. An algorithm's children share their primary's.
+func (s *slot) guardFor(o *order.Order) *ledger.Guard {
+	entry, name := o.ClientID, o.ID
+	if o.Role == order.Child {
+		entry, name = o.Parent, event.OrderID(o.IntentID)
+	}
+	guard := s.GuardOf(entry)
+	if guard == nil {
+		guard = &ledger.Guard{Entry: entry, IntentID: o.IntentID, OrderID: name, Side: o.Side, StopLoss: o.StopLoss, TakeProfit: o.TakeProfit}
+		s.Guards = append(s.Guards, guard)
+	}
+	return guard
+}
+
+// protect keeps one stop and one target, of the right size, for each guard. It reports whether any is still unmet.
+func (e *Engine) protect(s *slot) (unmet bool) {
+	for _, o := range s.exits {
+		if o.Role.Protective() && s.GuardOf(o.Parent) == nil {
+			e.cancel(o, "the position that it protected has gone")
+		}
+	}
+	for entry := range s.protection {
+		if s.GuardOf(entry) == nil {
+			delete(s.protection, entry)
+		}
+	}
+	bare := false
+	for _, guard := range s.Guards {
+		if s.protection[guard.Entry] == nil {
+			if s.protection == nil {
+				s.protection = map[order.ClientID]*protection{}
+			}
+			s.protection[guard.Entry] = &protection{}
+		}
+		stopMet := e.keep(s, guard, order.StopLoss, guard.StopLoss)
+		targetMet := e.keep(s, guard, order.TakeProfit, guard.TakeProfit)
+		bare = e.watchCover(s, guard) || bare
+		unmet = unmet || bare || !stopMet || !targetMet
+	}
+	if !bare && len(e.alerts) > 0 {
+		e.clear(AlertMissingStop, s.name())
+	}
+	return unmet
+}
+
+func (s *slot) name() string {
+	if s.ID == "" {
+		return fmt.Sprintf("%s %s", s.Bot, s.Symbol)
+	}
+	return fmt.Sprintf("%s %s %s", s.Bot, s.Symbol, s.ID)
+}
+
+func (s *slot) protectors(guard *ledger.Guard, role order.Role) []*tracked {
+	var found []*tracked
+	for _, o := range s.exits {
+		if o.Parent == guard.Entry && o.Role == role {
+			found = append(found, o)
+		}
+	}
+	return found
+}
+
+// keep converges on one order of the role at the price, and reports whether it is there.
+// A new order is confirmed before the old one is cancelled, so a move leaves no gap.
+func (e *Engine) keep(s *slot, guard *ledger.Guard, role order.Role, price decimal.Decimal) bool {
+	orders := s.protectors(guard, role)
+	if price.IsZero() {
+		for _, o := range orders {
+			e.cancel(o, "it is no longer wanted")
+		}
+		return true
+	}
+	wanted := order.Order{Role: role, Parent: guard.Entry, IntentID: guard.IntentID, Terms: event.Terms{
+		Side: guard.Side.Opposite(), Type: event.StopMarket, Qty: guard.Qty, TriggerPrice: price, TimeInForce: event.GTC, ReduceOnly: true,
+	}}
+	if role == order.TakeProfit {
+		wanted.Type = event.TakeProfit
+	}
+	// A venue refuses a trigger that is already met. Held here, it fires at once.
+	overdue := s.listing.priced() && reached(wanted.Type, wanted.Side, price, s.listing.quote.Mark)
+	// One order cannot carry more than the venue's maximum. Held here, it closes in several.
+	largest := s.listing.rules().LargestOrder(wanted.Type)
+	held := e.mustEmulate(&wanted, s) || largest.IsPositive() && guard.Qty.Greater(largest)
+
+	pace := s.protection[guard.Entry].pace(role)
+	var current *tracked
+	for _, o := range orders {
+		switch {
+		case o.Work.Cancel != nil:
+		case o.Work.Triggered || o.Status == event.StatusSending:
+			return false // Its answer comes first.
+		case o.Unsent():
+			if !o.Qty.Equal(guard.Qty) || !o.TriggerPrice.Equal(price) {
+				o.Qty, o.TriggerPrice = guard.Qty, price
+				e.tell(o, event.StepUpdated, "")
+				e.save(o)
+			}
+			o.Emulate = o.Emulate || overdue
+			current = o
+		case o.Status == event.StatusUnknown:
+			if !e.due(o.SentAt.Add(time.Second)) {
+				return false
+			}
+			e.cancel(o, "its outcome is unknown, so another was placed") // Both only reduce.
+		case !held && o.Leaves().Equal(guard.Qty) && o.TriggerPrice.Equal(price):
+			current = o
+		}
+	}
+	if current == nil {
+		if overdue && pace.failures <= 1 || e.due(pace.nextAt) {
+			wanted.Emulate = held || overdue
+			wanted.ClientID, wanted.ID = e.uniqueID(s.Bot, guard.IntentID), e.nameFor(s, guard, role)
+			e.create(wanted, s)
+		}
+		return false
+	}
+	if !current.Status.Resting() {
+		return false
+	}
+	*pace = closer{}
+	for _, o := range orders {
+		if o != current {
+			e.cancel(o, "replaced by "+string(current.ID))
+		}
+	}
+	return true
+}
+
+func (e *Engine) nameFor(s *slot, guard *ledger.Guard, role order.Role) event.OrderID {
+	if guard.Placed == nil {
+		guard.Placed = map[order.Role]int{}
+	}
+	guard.Placed[role]++
+	e.savePosition(s)
+	suffix := map[order.Role]string{order.StopLoss: "-SL", order.TakeProfit: "-TP", order.Close: "-X"}[role]
+	return guard.OrderID + event.OrderID(suffix+strconv.Itoa(guard.Placed[role]))
+}
+
+func (e *Engine) protectorEnded(o *tracked) {
+	if p := o.slot.protection[o.Parent]; p != nil && o.Work.Cancel == nil && o.FilledQty.IsZero() {
+		p.pace(o.Role).failed(e.now)
+	}
+}
+
+// watchCover closes what has been without a confirmed stop for too long. It reports whether the guard is bare.
+func (e *Engine) watchCover(s *slot, guard *ledger.Guard) bool {
+	p := s.protection[guard.Entry]
+	covered := guard.StopLoss.IsZero() || slices.ContainsFunc(s.protectors(guard, order.StopLoss), func(o *tracked) bool {
+		return o.Work.Cancel == nil && (o.Status.Resting() || o.Work.Triggered && o.Working()) && !o.Leaves().Less(guard.Qty)
+	})
+	if covered && !guard.Closing {
+		p.bareSince = time.Time{}
+		return false
+	}
+	if p.bareSince.IsZero() {
+		p.bareSince = e.now
+	}
+	deadline := e.settings.Timing.StopDeadline.Duration
+	if !guard.Closing && e.due(p.bareSince.Add(deadline)) {
+		guard.Closing = true
+		e.savePosition(s)
+		detail := fmt.Sprintf("the stop for %s of %s was not confirmed within %s (setting stop_deadline), so that quantity is being closed", guard.Qty, s.name(), deadline)
+		e.audit(audit.Entry{Kind: audit.Decision, Bot: s.Bot, IntentID: guard.IntentID, OrderID: guard.OrderID, Symbol: s.Symbol, Status: "closing", Detail: detail})
+		e.raise(AlertMissingStop, s.name(), "%s", detail)
+	}
+	if guard.Closing && e.mayClose(s) {
+		e.closeSlot(s, guard.Qty, "its stop could not be confirmed", func() order.Order {
+			return order.Order{IntentID: guard.IntentID, Parent: guard.Entry, ID: e.nameFor(s, guard, order.Close)}
+		})
+	}
+	return true
+}
+
+// bare reports whether the price has reached a stop that is not in place.
+func (s *slot) bare() bool {
+	return slices.ContainsFunc(s.Guards, func(guard *ledger.Guard) bool {
+		p := s.protection[guard.Entry]
+		return p != nil && !p.bareSince.IsZero() && reached(event.StopMarket, guard.Side.Opposite(), guard.StopLoss, s.listing.quote.Mark)
+	})
+}
