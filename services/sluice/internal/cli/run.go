@@ -4,6 +4,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/sluice-trading/sluice/services/bot"
+	"github.com/sluice-trading/sluice/services/executor"
 	"github.com/sluice-trading/sluice/services/internal/config"
 	"github.com/sluice-trading/sluice/services/internal/daemon"
 	"github.com/sluice-trading/sluice/services/internal/natsserver"
@@ -18,6 +19,7 @@ func (a *app) runCommand() *cobra.Command {
 		a.serviceCommand("nats", "Run the bundled NATS server", natsserver.Run, nil),
 		a.serviceCommand("relay", "Move committed messages from Postgres to JetStream", daemon.Migrating(relay.Run), nil),
 		a.serviceCommand("bot", "Run the strategy in the [bot] table", bot.Run, nil),
+		a.serviceCommand("executor", "Check, place and book orders; the only service with venue keys", executor.Run, nil),
 		a.simulatorCommand(),
 	)
 	return cmd

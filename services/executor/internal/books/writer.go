@@ -1,0 +1,259 @@
+package books
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/sluice-trading/sluice/pkg/event"
+	"github.com/sluice-trading/sluice/services/executor/internal/books/executordb"
+	"github.com/sluice-trading/sluice/services/internal/command"
+	"github.com/sluice-trading/sluice/services/internal/engine"
+	"github.com/sluice-trading/sluice/services/internal/limitstore"
+	"github.com/sluice-trading/sluice/services/internal/order"
+)
+
+// ErrDeposed says that a later leader has taken the account.
+var ErrDeposed = errors.New("another executor has taken over the account")
+
+// Writer is the one connection through which a leader changes an account. It is not safe for concurrent use.
+type Writer struct {
+	account  string
+	epoch    int64
+	pipeline *pipeline
+	queries  *executordb.Queries
+}
+
+// Lead fences every earlier leader of the account, and only then reads its state.
+func (b *Books) Lead(ctx context.Context, epoch int64, mode event.Mode, lease time.Duration) (*Writer, error) {
+	settings := b.Pool.Config().ConnConfig
+	maps.Copy(settings.RuntimeParams, map[string]string{
+		// A leader that freezes inside a step must not keep the account's lock from its successor.
+		"idle_in_transaction_session_timeout": strconv.FormatInt(lease.Milliseconds()*4/5, 10),
+		// Every query here goes by an index. A plan made while the tables were small must not say otherwise.
+		"plan_cache_mode": "force_generic_plan", "enable_seqscan": "off", "enable_hashjoin": "off", "enable_mergejoin": "off",
+		"enable_bitmapscan": "off", "jit": "off", "timezone": "UTC", "default_transaction_isolation": "read committed",
+	})
+	conn, err := pgx.ConnectConfig(ctx, settings)
+	if err != nil {
+		return nil, err
+	}
+	w := &Writer{account: string(b.account), epoch: epoch, pipeline: &pipeline{conn: conn}}
+	w.queries = executordb.New(w.pipeline)
+
+	direct := executordb.New(conn)
+	taken, err := direct.RiskStateTakeOver(ctx, epoch, w.account)
+	if err == nil && taken == 0 {
+		err = ErrDeposed
+	}
+	if err == nil {
+		err = direct.AccountSetMode(ctx, string(mode), w.account)
+	}
+	if err != nil {
+		w.Close()
+		return nil, fmt.Errorf("take over the account: %w", err)
+	}
+	return w, nil
+}
+
+// Close abandons any open step.
+func (w *Writer) Close() {
+	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+	defer cancel()
+	_ = w.pipeline.conn.Close(ctx)
+}
+
+// Snapshot reads the account as last committed, and the database's clock.
+func (w *Writer) Snapshot(ctx context.Context) (engine.Snapshot, time.Time, error) {
+	row, err := w.queries.AccountSnapshot(ctx, w.account)
+	if err != nil {
+		return engine.Snapshot{}, time.Time{}, fmt.Errorf("read the account: %w", err)
+	}
+	snapshot, err := decode[engine.Snapshot](row.Snapshot, "the account")
+	return snapshot, row.Now.UTC(), err
+}
+
+// Undecided lists intents with no outcome: the exits, and then the rest, each oldest first.
+func (w *Writer) Undecided(ctx context.Context, most int32) ([]Undecided, error) {
+	rows, err := w.queries.IntentsUndecided(ctx, w.account, most)
+	if err != nil {
+		return nil, fmt.Errorf("sweep for intents: %w", err)
+	}
+	intents := make([]Undecided, len(rows))
+	for i, row := range rows {
+		intents[i] = Undecided{Key: engine.IntentKey{Bot: event.BotID(row.BotID), ID: event.IntentID(row.IntentID)}, Seq: row.ID, Exit: row.IsExit}
+	}
+	return intents, nil
+}
+
+// Step is what a transaction found once it held the account's lock.
+type Step struct {
+	Now             time.Time
+	Latch           engine.Standing
+	ControlsVersion int64
+	Commands        []command.Command
+	// GoodLeases are those of the leases asked about that are still good.
+	GoodLeases []engine.Lease
+	// Intents are those of the intents asked for that have a row.
+	Intents []Intent
+}
+
+// Intent is a row of trading.order_intents.
+type Intent struct {
+	engine.Intent
+	Decided, LeaseGood bool
+	CreatedAt          time.Time
+}
+
+// Begin opens a step. Until Commit, no halt, change of limits or new leader can take effect.
+func (w *Writer) Begin(ctx context.Context, intents []engine.IntentKey, leases []engine.Lease) (Step, error) {
+	var e encoder
+	w.pipeline.batch.Queue("BEGIN")
+	row, err := w.queries.StepBegin(ctx, w.account, e.encode(append([]engine.Lease{}, leases...)), e.encode(append([]engine.IntentKey{}, intents...)))
+	if err != nil {
+		return Step{}, fmt.Errorf("begin a step: %w", err)
+	}
+	if row.ExecutorEpoch != w.epoch {
+		return Step{}, ErrDeposed
+	}
+	step := Step{
+		Now: row.Now.UTC(), ControlsVersion: row.ControlsVersion,
+		Latch: engine.Standing{State: event.Active, Rule: event.Rule(row.Rule), Reason: row.Reason, ChangedAt: row.ChangedAt},
+	}
+	if row.Halted {
+		step.Latch.State, step.Latch.Rule = event.Halted, cmp.Or(step.Latch.Rule, engine.HaltLatch)
+	} else if row.Reducing {
+		step.Latch.State = event.Reducing
+	}
+	var errs [3]error
+	step.Commands, errs[0] = decodeCommands(row.Commands)
+	step.GoodLeases, errs[1] = decode[[]engine.Lease](row.GoodLeases, "leases")
+	step.Intents, errs[2] = decodeIntents(row.Intents)
+	return step, errors.Join(e.err, errors.Join(errs[:]...))
+}
+
+// decodeCommands drops arguments that it cannot read, so that such a command fails alone.
+func decodeCommands(data []byte) ([]command.Command, error) {
+	rows, err := decode[[]struct {
+		command.Command
+		Args   json.RawMessage `json:"args"`
+		Result json.RawMessage `json:"result"`
+	}](data, "commands")
+	commands := make([]command.Command, len(rows))
+	for i, row := range rows {
+		commands[i] = row.Command
+		if args, unreadable := decode[command.Args](row.Args, "arguments"); unreadable == nil {
+			commands[i].Args = args
+		}
+	}
+	return commands, err
+}
+
+// decodeIntents checks each body again, as its author may have had more than the SDK in hand.
+func decodeIntents(data []byte) ([]Intent, error) {
+	rows, err := decode[[]struct {
+		engine.IntentKey
+		Seq        int64           `json:"id"`
+		Account    event.Account   `json:"account"`
+		Epoch      int64           `json:"lease_epoch"`
+		Status     event.Status    `json:"status"`
+		ApprovedBy string          `json:"approved_by"`
+		CreatedAt  time.Time       `json:"created_at"`
+		ExpiresAt  int64           `json:"expires_us"`
+		Body       json.RawMessage `json:"body"`
+		Decided    bool            `json:"decided"`
+		LeaseGood  bool            `json:"lease_good"`
+	}](data, "intents")
+	intents := make([]Intent, len(rows))
+	for i, row := range rows {
+		in := Intent{Decided: row.Decided, LeaseGood: row.LeaseGood, CreatedAt: row.CreatedAt}
+		in.Seq, in.Epoch, in.Status, in.ApprovedBy = row.Seq, row.Epoch, row.Status, row.ApprovedBy
+		if !row.Decided {
+			if body, malformed := event.ParseIntent(row.Body); malformed != nil {
+				in.Malformed = malformed.Error()
+			} else {
+				in.Intent.Intent = body
+			}
+		}
+		in.Bot, in.ID, in.Account, in.ExpiresAt = row.Bot, row.ID, row.Account, time.UnixMicro(row.ExpiresAt).UTC()
+		intents[i] = in
+	}
+	return intents, err
+}
+
+// Controls reads the limits and grants.
+func (w *Writer) Controls(ctx context.Context, version int64) (engine.Controls, error) {
+	table, err := limitstore.Load(ctx, w.pipeline, event.Account(w.account))
+	if err != nil {
+		return engine.Controls{}, err
+	}
+	bots, err := w.queries.BotsOfAccount(ctx, w.account)
+	if err != nil {
+		return engine.Controls{}, fmt.Errorf("read the bots: %w", err)
+	}
+	controls := engine.Controls{Version: version, Limits: table, LiveGranted: map[event.BotID]bool{}}
+	for _, bot := range bots {
+		controls.Bots = append(controls.Bots, event.BotID(bot.BotID))
+		controls.LiveGranted[event.BotID(bot.BotID)] = bot.LiveGranted
+	}
+	return controls, nil
+}
+
+// Overtaken reads the undecided intents that a cancel or an amend may be about, and that came before it.
+func (w *Writer) Overtaken(ctx context.Context, by Intent) ([]Intent, error) {
+	ids := []string{}
+	for _, target := range engine.Targets(by.Intent.Intent) {
+		ids = append(ids, string(target))
+	}
+	data, err := w.queries.IntentsUndecidedBefore(ctx, executordb.IntentsUndecidedBeforeParams{
+		Account: w.account, BotID: string(by.Bot), IntentIds: ids, Before: by.Seq,
+	})
+	if err != nil {
+		return nil, fmt.Errorf("read earlier intents: %w", err)
+	}
+	return decodeIntents(data)
+}
+
+// OrderName is a bot's name for an order.
+type OrderName struct {
+	Bot event.BotID
+	ID  event.OrderID
+}
+
+// Recall reads orders that the engine no longer holds in memory.
+func (w *Writer) Recall(ctx context.Context, refs []order.Ref, names []OrderName) ([]engine.StoredOrder, error) {
+	if len(refs)+len(names) == 0 {
+		return nil, nil
+	}
+	params := executordb.OrdersRecallParams{Account: w.account}
+	for _, ref := range refs {
+		params.ClientIds, params.VenueIds = append(params.ClientIds, string(ref.ClientID)), append(params.VenueIds, string(ref.VenueID))
+	}
+	type key struct {
+		engine.IntentKey
+		Order event.OrderID `json:"order_id"`
+	}
+	keys := []key{}
+	for _, name := range names {
+		// An order's name is its intent's id with up to two suffixes, as in "a-2-SL1".
+		for intent, suffixes := string(name.ID), 0; suffixes <= 2 && intent != ""; suffixes++ {
+			keys = append(keys, key{engine.IntentKey{Bot: name.Bot, ID: event.IntentID(intent)}, name.ID})
+			intent = intent[:max(0, strings.LastIndex(intent, "-"))]
+		}
+	}
+	var e encoder
+	params.Names = e.encode(keys)
+	data, err := w.queries.OrdersRecall(ctx, params)
+	if err = errors.Join(e.err, err); err != nil {
+		return nil, fmt.Errorf("recall orders: %w", err)
+	}
+	return decode[[]engine.StoredOrder](data, "orders")
+}

@@ -1,0 +1,155 @@
+// Package loop is the single writer of an account, for one term of leadership.
+//
+// Each step takes whatever has arrived as one batch, with no timer, so it is quick when idle and
+// cheap under load. It locks the account, lets the engine decide, commits, and only then calls the
+// venue and acks messages. Any failure ends the term: the next one starts from what was committed.
+package loop
+
+import (
+	"context"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/sluice-trading/sluice/pkg/event"
+	"github.com/sluice-trading/sluice/services/executor/internal/books"
+	"github.com/sluice-trading/sluice/services/executor/internal/link"
+	"github.com/sluice-trading/sluice/services/internal/bus"
+	"github.com/sluice-trading/sluice/services/internal/engine"
+	"github.com/sluice-trading/sluice/services/internal/leader"
+)
+
+const (
+	// sweepInterval is the backstop for every wake-up that can be lost.
+	sweepInterval = time.Second
+	// drainTime is how long a stopping leader waits for the answers to calls that it has made.
+	drainTime = 2 * time.Second
+)
+
+// Account is what a term works with. All of it outlives the term.
+type Account struct {
+	Settings engine.Settings
+	Link     *link.Link
+	Books    *books.Books
+	Bus      *bus.Conn
+	Replicas int
+	Metrics  *Metrics
+	Log      *slog.Logger
+	// Commands receives a value when a risk command may have been stored.
+	Commands <-chan struct{}
+	// CommandsBehind reports whether risk commands are on the bus and not yet stored. Entries wait for them.
+	CommandsBehind func() bool
+	// OnReady is called once the account has been reconciled.
+	OnReady func()
+}
+
+type term struct {
+	*Account
+	lease  *leader.Term
+	writer *books.Writer
+	engine *engine.Engine
+	clock  clock
+
+	mail       *mailbox
+	intake     *intake
+	dispatcher *dispatcher
+	feeds      *feeds
+	// workers and their ctx end with the term.
+	workers sync.WaitGroup
+	ctx     context.Context
+
+	controlsVersion int64
+	inspecting      map[event.CommandID]bool
+	ready, draining bool
+}
+
+// Lead runs the account until ctx ends or a step fails.
+func (a *Account) Lead(ctx context.Context, lease *leader.Term) error {
+	writer, err := a.Books.Lead(ctx, lease.Epoch, a.Settings.Account.Mode, a.Settings.Timing.Lease.Duration)
+	if err != nil {
+		return err
+	}
+	defer writer.Close()
+	snapshot, now, err := writer.Snapshot(ctx)
+	if err != nil {
+		return err
+	}
+	if ban := snapshot.Account.HeldUntil.Sub(now); ban > 0 {
+		a.Link.HoldOff(time.Now().Add(ban))
+	}
+
+	t := &term{
+		Account: a, lease: lease, writer: writer, engine: engine.New(a.Settings, snapshot, now), mail: newMailbox(),
+		controlsVersion: -1, inspecting: map[event.CommandID]bool{},
+	}
+	t.clock.set(now)
+	// A stop lets the calls that are out finish, so the workers do not end with ctx.
+	var stop context.CancelFunc
+	t.ctx, stop = context.WithCancel(context.WithoutCancel(ctx))
+	defer t.workers.Wait()
+	defer stop()
+	defer context.AfterFunc(ctx, func() {
+		if !lease.Held() || link.Sleep(t.ctx, drainTime) {
+			stop()
+		}
+	})()
+	a.Metrics.leading(true)
+	defer a.Metrics.leading(false)
+
+	t.intake, t.dispatcher, t.feeds = newIntake(t), newDispatcher(t), newFeeds(t)
+	t.intake.start()
+	t.feeds.start()
+	if err := t.run(ctx); err != nil && ctx.Err() == nil {
+		return err
+	}
+	return nil
+}
+
+func (t *term) run(ctx context.Context) error {
+	sweeps := time.NewTicker(sweepInterval)
+	defer sweeps.Stop()
+	timer := time.NewTimer(sweepInterval)
+	defer timer.Stop()
+	stopping := ctx.Done()
+
+	for due, sweep := true, true; ; {
+		batch := t.mail.take()
+		for _, quote := range batch.quotes {
+			due = t.engine.Quote(quote) || due
+		}
+		t.intake.receive(batch.notices)
+		if sweep || batch.resubscribed {
+			if err := t.intake.sweep(); err != nil {
+				return err
+			}
+			t.Metrics.observe(t.engine.Gauges(), t.Link.Budget(), len(t.intake.messages))
+			t.feeds.keepAlive()
+		}
+		if due || sweep || len(batch.inputs) > 0 || t.intake.hasWork() {
+			if err := t.step(batch.inputs); err != nil {
+				return err
+			}
+			timer.Reset(min(t.clock.until(t.engine.NextWake()), sweepInterval))
+		}
+		if t.draining && t.dispatcher.unanswered == 0 {
+			return nil
+		}
+		if due, sweep = false, false; t.intake.hasWork() {
+			t.mail.ring()
+		}
+		select {
+		case <-t.mail.bell:
+		case <-t.Commands:
+			due = true
+		case <-timer.C:
+			due = true
+		case <-sweeps.C:
+			sweep = true
+		case <-stopping:
+			stopping, t.draining = nil, true
+			t.dispatcher.stopping.Store(true)
+		case <-t.ctx.Done():
+			return t.ctx.Err()
+		}
+	}
+}

@@ -1,0 +1,74 @@
+-- name: StepBegin :one
+-- Takes the account's lock, and reads what the step needs in the same round trip.
+SELECT r.executor_epoch, r.controls_version, r.halted, r.reducing, r.rule, r.reason, r.changed_at,
+    -- Dry runs come last and few at a time, so that no number of them can delay a halt.
+    (SELECT json_agg(c) FROM (
+        SELECT * FROM trading.risk_commands c WHERE c.account = @account::text AND c.status = 'pending'
+        ORDER BY c.command = 'dry_run', c.issued_at, c.id LIMIT 64) c)::json AS commands,
+    (SELECT json_agg(json_build_object('bot_id', l.bot_id, 'epoch', l.epoch))
+     FROM json_populate_recordset(NULL::trading.bot_leases, @leases::json) k
+     JOIN trading.bot_leases l ON (l.bot_id, l.epoch) = (k.bot_id, k.epoch)
+     WHERE l.released_at IS NOT NULL OR l.expires_at > clock_timestamp())::json AS good_leases,
+    (SELECT json_agg(i ORDER BY i.id)
+     FROM json_populate_recordset(NULL::trading.order_intents, @intents::json) k
+     JOIN trading.intents_to_decide i ON (i.bot_id, i.intent_id) = (k.bot_id, k.intent_id)
+     WHERE i.account = @account::text)::json AS intents,
+    clock_timestamp()::timestamptz AS now
+FROM (SELECT * FROM trading.risk_state s WHERE s.account = @account::text FOR NO KEY UPDATE) r;
+
+-- name: IntentsUndecided :many
+SELECT id, bot_id, intent_id, is_exit FROM trading.order_intents
+WHERE account = @account AND decided_at IS NULL ORDER BY is_exit DESC, id LIMIT @most;
+
+-- name: IntentsUndecidedBefore :one
+-- Those that a cancel overtook: the bot's with the given ids, or with none given, all of the bot's.
+SELECT json_agg(i ORDER BY i.id)::json FROM trading.intents_to_decide i
+WHERE i.id IN (
+    SELECT n.id FROM trading.order_intents n WHERE n.bot_id = @bot_id AND n.intent_id = ANY (@intent_ids::text[])
+    UNION ALL
+    SELECT w.id FROM trading.order_intents w
+    WHERE cardinality(@intent_ids::text[]) = 0 AND w.account = @account AND w.decided_at IS NULL AND w.bot_id || '' = @bot_id
+) AND i.account = @account AND NOT i.decided AND i.id < @before;
+
+-- name: IntentsDecide :exec
+UPDATE trading.order_intents i SET status = n.status, rule = n.rule, detail = n.detail, result = n.result,
+    client_id = n.client_id, approved_by = coalesce(n.approved_by, i.approved_by),
+    decided_at = CASE WHEN n.status NOT IN ('pending', 'held', 'awaiting_approval') THEN coalesce(i.decided_at, @now::timestamptz) END
+FROM json_populate_recordset(NULL::trading.order_intents, @records::json) n WHERE i.id = n.id;
+
+-- name: CommandInsert :exec
+INSERT INTO trading.risk_commands (account, command_id, command, bot_id, actor, reason, issued_at)
+VALUES (@account, @command_id, @command, @bot_id, @actor, @reason, least(sqlc.narg(issued_at)::timestamptz, clock_timestamp()))
+ON CONFLICT (account, command_id) DO NOTHING;
+
+-- name: CommandsSave :exec
+INSERT INTO trading.risk_commands (account, command_id, command, bot_id, actor, reason, issued_at, status, detail, result, finished_at)
+SELECT @account::text, n.command_id, n.command, coalesce(n.bot_id, ''), n.actor, coalesce(n.reason, ''), n.issued_at,
+       n.status, n.detail, n.result, CASE WHEN n.status <> 'running' THEN clock_timestamp() END
+FROM json_populate_recordset(NULL::trading.risk_commands, @records::json) n
+ON CONFLICT (account, command_id) DO UPDATE SET status = excluded.status, detail = excluded.detail,
+    result = excluded.result, finished_at = excluded.finished_at;
+
+-- name: CommandUnfinishedFlatten :many
+SELECT c.command_id, c.status FROM trading.risk_commands c JOIN trading.risk_state r USING (account)
+WHERE c.account = @account AND c.status IN ('pending', 'running') AND c.command = 'flatten_all'
+  AND (c.status = 'running' OR r.halted OR c.issued_at >= r.changed_at)
+ORDER BY c.status DESC LIMIT 1;
+
+-- name: AlertRaise :exec
+INSERT INTO trading.alerts (account, kind, subject, message, cleared_at)
+VALUES (@account, @kind, @subject, @message, CASE WHEN @one_off::boolean THEN now() END)
+ON CONFLICT DO NOTHING;
+
+-- name: AlertClear :exec
+UPDATE trading.alerts SET cleared_at = now() WHERE account = @account AND kind = @kind AND subject = @subject AND cleared_at IS NULL;
+
+-- name: AuditAppend :exec
+SELECT trading.audit_append(@chain::text, @records::json);
+
+-- name: OutboxInsert :exec
+INSERT INTO bus.outbox (subject, bot_id, payload)
+SELECT unnest(@subjects::text[]), unnest(@bot_ids::text[]), unnest(@payloads::text[])::json;
+
+-- name: DeadLetterInsert :exec
+INSERT INTO bus.dead_letters (source, subject, payload, reason) VALUES ('executor', @subject, @payload, @reason);
