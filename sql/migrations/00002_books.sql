@@ -112,6 +112,8 @@ CREATE TABLE trading.orders (
     work             jsonb NOT NULL,
     -- [{"event", "at", "detail"}], the newest 50.
     history          jsonb NOT NULL,
+    -- True while the order is at the venue but has yet to come to rest, as a market order never does.
+    settling         boolean NOT NULL DEFAULT false,
     -- False once nothing more is expected of the order.
     live             boolean NOT NULL,
     created_at       timestamptz NOT NULL,
@@ -127,10 +129,10 @@ CREATE INDEX orders_live ON trading.orders (account) WHERE live;
 CREATE INDEX orders_by_intent ON trading.orders (bot_id, intent_id);
 CREATE INDEX orders_by_venue_id ON trading.orders (venue_order_id) WHERE venue_order_id IS NOT NULL;
 
--- What a submitter is told: an accepted intent stands where its order does.
+-- What a submitter is told: an accepted intent stands where its order does, once that has settled.
 CREATE VIEW trading.intent_outcomes AS
 SELECT i.id, i.account, i.bot_id, i.intent_id,
-       coalesce(o.status, i.status)::text AS status,
+       (CASE WHEN o.settling THEN i.status ELSE coalesce(o.status, i.status) END)::text AS status,
        coalesce(o.rule, i.rule)::text AS rule,
        coalesce(o.detail, i.detail)::text AS detail,
        i.result, i.created_at, i.expires_at, i.decided_at

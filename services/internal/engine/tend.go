@@ -88,6 +88,9 @@ func (e *Engine) tendOrder(o *tracked) bool {
 	case o.Work.Follows:
 		return timed
 	case o.Working():
+		if o.Settling != o.settling() {
+			e.save(o)
+		}
 		e.pursueCancel(o)
 		return e.needsLook(o) || timed || o.Work.Cancel != nil
 	}

@@ -119,7 +119,7 @@ func (e *Engine) create(draft order.Order, s *slot) *tracked {
 
 // save must follow every change to an order. It keeps the sums true, and acts on the order's end.
 func (e *Engine) save(o *tracked) {
-	o.UpdatedAt = e.now
+	o.UpdatedAt, o.Settling = e.now, o.settling()
 	if !o.dirty {
 		o.dirty, e.orders.dirty = true, append(e.orders.dirty, o)
 	}
@@ -140,6 +140,11 @@ func (e *Engine) save(o *tracked) {
 			e.ended(o)
 		}
 	}
+}
+
+// settling reports whether an open order may already have traded: only the answer to its send says that it rests.
+func (o *tracked) settling() bool {
+	return o.Working() && !o.Unconfirmed() && len(o.quarantine) == 0 && (o.placing || o.Immediate() || o.Owed())
 }
 
 func (e *Engine) enlist(o *tracked) {

@@ -64,6 +64,7 @@ type Order struct {
 
 	Work      Work      `json:"work"`
 	History   []Moment  `json:"history"`
+	Settling  bool      `json:"settling"`
 	Live      bool      `json:"live"`
 	CreatedAt time.Time `json:"created_at"`
 	UpdatedAt time.Time `json:"updated_at"`

@@ -11,11 +11,11 @@ const ordersInsert = `-- name: OrdersInsert :exec
 INSERT INTO trading.orders (client_id, account, bot_id, intent_id, order_id, role, parent_id, algo, mode, symbol, position_id,
     side, type, qty, price, trigger_price, trailing_percent, sl_price, tp_price, time_in_force, good_till,
     reduce_only, post_only, emulate, status, rule, error_class, detail, venue_order_id, filled_qty, avg_price,
-    overfill_qty, quarantined_qty, attempt, signed_ms, sent_at, deadline, accepted_at, work, history, live, created_at, updated_at)
+    overfill_qty, quarantined_qty, attempt, signed_ms, sent_at, deadline, accepted_at, work, history, settling, live, created_at, updated_at)
 SELECT client_id, account, bot_id, intent_id, order_id, role, parent_id, algo, mode, symbol, position_id,
     side, type, coalesce(qty, 0), price, trigger_price, trailing_percent, sl_price, tp_price, time_in_force, good_till,
     reduce_only IS TRUE, post_only IS TRUE, emulate IS TRUE, status, rule, error_class, detail, venue_order_id, filled_qty, avg_price,
-    overfill_qty, quarantined_qty, attempt, signed_ms, sent_at, deadline, accepted_at, work, coalesce(history, '[]'), live, created_at, updated_at
+    overfill_qty, quarantined_qty, attempt, signed_ms, sent_at, deadline, accepted_at, work, coalesce(history, '[]'), settling, live, created_at, updated_at
 FROM json_populate_recordset(NULL::trading.orders, $1::json)
 `
 
@@ -63,7 +63,7 @@ UPDATE trading.orders o SET qty = coalesce(n.qty, 0), price = n.price, trigger_p
     error_class = n.error_class, detail = n.detail, venue_order_id = n.venue_order_id, filled_qty = n.filled_qty,
     avg_price = n.avg_price, overfill_qty = n.overfill_qty, quarantined_qty = n.quarantined_qty, attempt = n.attempt,
     signed_ms = n.signed_ms, sent_at = n.sent_at, deadline = n.deadline, accepted_at = n.accepted_at, work = n.work,
-    history = coalesce(n.history, '[]'), live = n.live, updated_at = n.updated_at
+    history = coalesce(n.history, '[]'), settling = n.settling, live = n.live, updated_at = n.updated_at
 FROM json_populate_recordset(NULL::trading.orders, $1::json) n WHERE o.client_id = n.client_id
 `
 
