@@ -236,7 +236,11 @@ func readFlag(raw []byte, into *bool) *FieldError {
 }
 
 func readTime(raw []byte, into *time.Time) *FieldError {
-	at, err := time.Parse(time.RFC3339Nano, strings.Replace(upperASCII(scalar(raw)), " ", "T", 1))
+	text := strings.Replace(upperASCII(scalar(raw)), " ", "T", 1)
+	at, err := time.Parse(time.RFC3339Nano, text)
+	if err != nil {
+		at, err = time.Parse("2006-01-02T15:04:05Z0700", text) // as strftime's %z writes a zone
+	}
 	if err != nil || at.IsZero() {
 		return refuse("", "must be a time with its zone, such as 2030-01-02T15:04:05Z")
 	}

@@ -22,7 +22,7 @@ const (
 )
 
 var (
-	errNoStream  = errors.New("no stream takes this subject")
+	errNoStream  = errors.New("not a subject of intents, cancels, orders or fills")
 	subjectToken = regexp.MustCompile(`^[A-Za-z0-9_-]{1,64}$`)
 )
 
@@ -134,8 +134,8 @@ func messageID(r row) string {
 	return strconv.FormatInt(r.ID, 10) + "-" + strconv.FormatInt(r.CreatedAt.UnixMicro(), 36)
 }
 
-// streamOf returns the stream that takes a subject, or "". JetStream cannot be asked: it is as
-// silent about a subject that no stream ever took as about one whose stream was lost.
+// streamOf returns the stream for a subject that the relay may publish on, or "". JetStream cannot
+// be asked: it is as silent about a subject that no stream ever took as about a lost stream.
 func streamOf(subject string) string {
 	token := subject[strings.LastIndexByte(subject, '.')+1:]
 	if !subjectToken.MatchString(token) {
@@ -148,8 +148,6 @@ func streamOf(subject string) string {
 		return bus.IntentStream
 	case event.OrdersSubject(bot), event.FillsSubject(bot):
 		return event.EventStream
-	case event.RiskSubject:
-		return bus.RiskStream
 	default:
 		return ""
 	}

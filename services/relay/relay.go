@@ -103,6 +103,9 @@ func (r *relay) lead(ctx context.Context, term *leader.Term) error {
 	r.metrics.leading.Set(1)
 	defer r.metrics.standDown()
 
+	if err := r.bus.EnsureStreams(ctx, r.replicas); err != nil {
+		r.log.Debug("the streams will be created when there is a row to publish", "error", err)
+	}
 	nudges := make(chan struct{}, 1)
 	subscription, err := r.bus.NATS.Subscribe(event.NudgeSubject, func(*nats.Msg) { signal(nudges) })
 	if err != nil {

@@ -94,7 +94,7 @@ DECLARE
     written text := upper(btrim(raw #>> '{}', E' \t\r\n'));
     utc     timestamp;
 BEGIN
-    IF written !~ '^\d{4}-\d\d-\d\d[T ]([01]\d|2[0-3]):[0-5]\d:[0-5]\d(\.\d+)?(Z|[+-]\d\d:\d\d)$' THEN
+    IF written !~ '^\d{4}-\d\d-\d\d[T ]([01]\d|2[0-3]):[0-5]\d:[0-5]\d(\.\d+)?(Z|[+-]\d\d:?\d\d)$' THEN
         RAISE invalid_datetime_format;
     END IF;
     -- Cut to microseconds, where the cast would round.
