@@ -100,7 +100,7 @@ func (c *Conn) consumeOnce(ctx context.Context, consumer Consumer, replicas int,
 	watched := make(chan struct{})
 	go func() {
 		defer close(watched)
-		lost(c.watch(watching, consumer, source.CachedInfo().Created))
+		lost(c.watch(watching, consumer))
 		messages.Stop()
 	}()
 	for {
@@ -115,7 +115,7 @@ func (c *Conn) consumeOnce(ctx context.Context, consumer Consumer, replicas int,
 }
 
 // watch returns when the consumer is gone. A server that comes back empty does not say so.
-func (c *Conn) watch(ctx context.Context, consumer Consumer, created time.Time) error {
+func (c *Conn) watch(ctx context.Context, consumer Consumer) error {
 	ticker := time.NewTicker(checkInterval)
 	defer ticker.Stop()
 	for {
@@ -125,14 +125,10 @@ func (c *Conn) watch(ctx context.Context, consumer Consumer, created time.Time) 
 		case <-ticker.C:
 		}
 		request, cancel := context.WithTimeout(ctx, requestTimeout)
-		current, err := c.JetStream.Consumer(request, consumer.Stream, consumer.Durable)
+		_, err := c.JetStream.Consumer(request, consumer.Stream, consumer.Durable)
 		cancel()
 		if errors.Is(err, jetstream.ErrStreamNotFound) || errors.Is(err, jetstream.ErrConsumerNotFound) {
 			return err
-		}
-		// The store keeps the time less exactly than the answer to its creation does.
-		if err == nil && current.CachedInfo().Created.Sub(created).Abs() > time.Second {
-			return errors.New("the consumer was replaced")
 		}
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -42,6 +43,8 @@ type Part struct {
 	control sync.Mutex // orders Start and Stop
 	stop    func()     // nil while stopped
 
+	logStart atomic.Int64 // where the log stood at Start
+
 	mu      sync.Mutex
 	process *proc.Process // the latest, which may have exited
 }
@@ -52,6 +55,9 @@ func (p *Part) Start(ctx context.Context) error {
 	defer p.control.Unlock()
 	if p.stop != nil {
 		return nil
+	}
+	if info, err := os.Stat(p.files.Log(p.Name)); err == nil {
+		p.logStart.Store(info.Size())
 	}
 	if err := p.spawn(ctx); err != nil {
 		return err
@@ -152,6 +158,7 @@ func (p *Part) spawn(ctx context.Context) error {
 	path := p.files.Log(p.Name)
 	if info, err := os.Stat(path); err == nil && info.Size() > maxLogBytes {
 		_ = os.Rename(path, path+".1") // If it fails, the log only grows.
+		p.logStart.Store(0)
 	}
 	log, err := os.OpenFile(path, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o600)
 	if err != nil {
@@ -185,7 +192,8 @@ func (p *Part) supervise(ctx context.Context) {
 		if process.WasKilled() || time.Since(began) > steadyAfter {
 			delay = firstRestartDelay
 		}
-		p.notify(Notice{p.Name, fmt.Sprintf("%s; restarting it (see %s)", process.Outcome(), p.files.Log(p.Name))})
+		// Not waited for: a reader that has stopped reading must not delay the restart.
+		go p.notify(Notice{p.Name, fmt.Sprintf("%s; restarting it (see %s)", process.Outcome(), p.files.Log(p.Name))})
 		for {
 			select {
 			case <-ctx.Done():
@@ -197,7 +205,7 @@ func (p *Part) supervise(ctx context.Context) {
 			if err == nil || ctx.Err() != nil {
 				break
 			}
-			p.notify(Notice{p.Name, err.Error()})
+			go p.notify(Notice{p.Name, err.Error()})
 		}
 	}
 }
@@ -211,8 +219,9 @@ func (p *Part) lastWords() string {
 		return err.Error()
 	}
 	defer func() { _ = log.Close() }()
-	_, _ = log.Seek(-maxBytes, io.SeekEnd) // A shorter file is read from its start.
-	tail, _ := io.ReadAll(log)
+	size, _ := log.Seek(0, io.SeekEnd)
+	from := max(p.logStart.Load(), size-maxBytes)
+	tail, _ := io.ReadAll(io.NewSectionReader(log, from, size-from))
 	lines := strings.Split(strings.TrimSpace(string(tail)), "\n")
 	return path + " ends:\n  " + strings.Join(lines[max(0, len(lines)-maxLines):], "\n  ")
 }

@@ -52,8 +52,11 @@ type service struct {
 	role    store.Role      // of its database login, if it has one
 	user    natsserver.User // if it has one
 	listens bool            // on a port of its own, besides its health port
-	wanted  func(plan, Options) bool
-	env     func(*Stack) (Env, error)
+	// awaitsLease marks a service that is ready only once its last run's lease has run out.
+	// It counts as started when it is alive.
+	awaitsLease bool
+	wanted      func(plan, Options) bool
+	env         func(*Stack) (Env, error)
 }
 
 // services is what runs besides Postgres and the simulators.
@@ -63,7 +66,7 @@ var services = []service{
 	{name: Executor, stage: core, role: store.ExecutorRole, user: natsserver.Executor, env: (*Stack).executorEnv},
 	{name: RelayStandby, runs: Relay, stage: followers, role: store.RelayRole, user: natsserver.Relay, wanted: needsStandby},
 	{name: ExecutorStandby, runs: Executor, stage: followers, role: store.ExecutorRole, user: natsserver.Executor, wanted: needsStandby, env: (*Stack).executorEnv},
-	{name: Bot, stage: followers, wanted: needsDemo, env: (*Stack).demoEnv},
+	{name: Bot, stage: followers, awaitsLease: true, wanted: needsDemo, env: (*Stack).demoEnv},
 }
 
 func needsNATS(p plan, _ Options) bool          { return p.natsURL == "" }
@@ -135,9 +138,13 @@ func (s *Stack) servicePart(service service) (*Part, error) {
 		maps.Copy(env, own)
 	}
 
+	check := "/readyz"
+	if service.awaitsLease {
+		check = "/healthz"
+	}
 	return &Part{
 		Name: service.name, stopSignal: syscall.SIGTERM,
-		probe: probeHTTP(s.env[HealthVariable(service.name)] + "/readyz"),
+		probe: probeHTTP(s.env[HealthVariable(service.name)] + check),
 		launch: func(_ context.Context, log *os.File) (*proc.Process, error) {
 			cmd := exec.Command(s.options.Program, "run", string(cmp.Or(service.runs, service.name)))
 			cmd.Env, cmd.Stdout, cmd.Stderr = env.Pairs(), log, log

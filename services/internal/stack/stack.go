@@ -49,6 +49,8 @@ type Options struct {
 	Standby bool // adds a second executor and relay
 	// Volatile turns Postgres's fsync off, for a stack that will be thrown away.
 	Volatile bool
+	// BeforeTrading is called once the servers are up, before anything can trade.
+	BeforeTrading func(Env) error
 	// Notify is told of what goes wrong once a part has started. Calls may be concurrent.
 	Notify func(Notice)
 }
@@ -146,6 +148,11 @@ func (s *Stack) start(ctx context.Context) (err error) {
 	}
 	if err := s.provision(ctx); err != nil {
 		return err
+	}
+	if s.options.BeforeTrading != nil {
+		if err := s.options.BeforeTrading(s.env); err != nil {
+			return err
+		}
 	}
 	for _, stage := range []stage{core, followers} {
 		if err := s.startStage(ctx, stage); err != nil {

@@ -3,6 +3,7 @@ package cli
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"log/slog"
 	"os"
 	"os/signal"
@@ -20,6 +21,9 @@ import (
 	"github.com/sluice-trading/sluice/services/internal/config"
 	"github.com/sluice-trading/sluice/services/internal/stack"
 )
+
+// fillBacklog is how many fills may wait to be printed. More are dropped from the display.
+const fillBacklog = 4096
 
 func (a *app) upCommand() *cobra.Command {
 	var options stack.Options
@@ -60,25 +64,39 @@ func (a *app) up(ctx context.Context, options stack.Options) error {
 
 	news := &upNews{app: a}
 	options.Notify = news.notice
+	// Fills queue from the first moment, and are printed after the banner.
+	fills := make(chan *nats.Msg, fillBacklog)
+	var conn *bus.Conn
+	options.BeforeTrading = func(env stack.Env) (err error) {
+		if conn, err = bus.Connect(env[stack.NATSURLVariable], "sluice-up", slog.New(slog.DiscardHandler)); err != nil {
+			return err
+		}
+		if !conn.NATS.IsConnected() {
+			return errors.Join(errors.New("cannot reach the NATS server"), conn.NATS.LastError())
+		}
+		_, err = conn.NATS.ChanSubscribe(event.FillsSubject("*"), fills)
+		return err
+	}
 	began := time.Now()
 	running, err := stack.Start(ctx, options)
+	if conn != nil {
+		defer conn.Close()
+	}
 	if err != nil {
 		return err
 	}
 	defer running.Close()
 
-	conn, err := bus.Connect(running.Env()[stack.NATSURLVariable], "sluice-up", slog.New(slog.DiscardHandler))
-	if err != nil {
-		return err
-	}
-	defer conn.Close()
-	if _, err := conn.NATS.Subscribe(event.FillsSubject("*"), news.fill); err != nil {
-		return err
-	}
 	news.ready(running, time.Since(began))
-	<-ctx.Done()
-	news.notice(stack.Notice{Part: stack.Supervisor, Message: "stopping; orders and positions stay as they are at the venue"})
-	return nil
+	for {
+		select {
+		case message := <-fills:
+			news.fill(message)
+		case <-ctx.Done():
+			news.notice(stack.Notice{Part: stack.Supervisor, Message: "stopping; orders and positions stay as they are at the venue"})
+			return nil
+		}
+	}
 }
 
 // upNews prints what happens in a stack: as lines for people, or as one JSON object each.
