@@ -27,6 +27,6 @@ type Bot struct {
 func DefaultBot() Bot {
 	return Bot{
 		ID: "demo", Account: event.DefaultAccount, Symbol: "SOLUSDT", Interval: "1s", SizeUSD: decimal.FromInt(200),
-		Strategy: "ema_cross", CooldownBars: 20, MaxBarRange: decimal.FromInt(6),
+		Strategy: "ema_cross", CooldownBars: 10, MaxBarRange: decimal.FromInt(6),
 	}
 }
