@@ -8,6 +8,7 @@ import (
 
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/bus"
+	"github.com/sluice-trading/sluice/services/internal/command"
 )
 
 // User is a NATS user's name.
@@ -67,7 +68,7 @@ var servicePermissions = map[User]Permissions{
 	Operator: {Publish: []string{">"}, Subscribe: []string{">"}},
 	Executor: {
 		Publish: []string{
-			event.NudgeSubject, "$JS.API.STREAM.INFO.*", "$JS.API.STREAM.CREATE.*", "$JS.ACK.>",
+			event.NudgeSubject, command.ResultsSubject, "$JS.API.STREAM.INFO.*", "$JS.API.STREAM.CREATE.*", "$JS.ACK.>",
 			"$JS.API.CONSUMER.*." + bus.IntentStream + ".>", "$JS.API.CONSUMER.MSG.NEXT." + bus.IntentStream + ".*",
 			"$JS.API.CONSUMER.*." + bus.RiskStream + ".>", "$JS.API.CONSUMER.MSG.NEXT." + bus.RiskStream + ".*",
 		},
