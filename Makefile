@@ -18,7 +18,7 @@ build:
 test:
 	go test -race -count=1 -timeout 20m $(PACKAGES)
 
-# Drives the simulator with other people's clients. It needs Node 20 or later.
+# Drives the simulator with other people's clients. It needs Node 20.14 or later.
 conformance: build
 	cd scripts/conformance && npm ci --no-audit --no-fund && SLUICE_BINARY=$(CURDIR)/bin/sluice npm test
 

@@ -145,7 +145,7 @@ type income struct {
 
 const (
 	incomeCommission = "COMMISSION"
-	incomeProfit     = "REALIZED_PNL" //nolint:misspell // Binance's spelling.
+	incomeProfit     = "REALIZED_PNL"
 )
 
 var flowTypes = map[order.FlowKind]string{

@@ -178,7 +178,7 @@ func (r *request) amount(name string, unit decimal.Decimal) decimal.Decimal {
 // places is the number of digits that unit has after the point.
 func places(unit decimal.Decimal) uint8 {
 	_, fraction, _ := strings.Cut(unit.String(), ".")
-	return uint8(len(fraction)) //nolint:gosec // A decimal has at most 19.
+	return uint8(len(fraction))
 }
 
 // limit reads a page size, which a fault may cut down.

@@ -17,7 +17,7 @@ const (
 	typeLimit     = "LIMIT"
 	contractPrice = "CONTRACT_PRICE"
 	conditional   = "CONDITIONAL"
-	cancelled     = "CANCELED" //nolint:misspell // Binance's spelling.
+	cancelled     = "CANCELED"
 )
 
 var selfTradeModes = map[simctl.SelfTrade]string{

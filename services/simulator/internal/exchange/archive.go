@@ -35,7 +35,7 @@ func (a *archive[T]) put(index int, record *T) {
 		a.chunks = append(a.chunks, make([]byte, 0, chunkBytes))
 		last++
 	}
-	a.spots[index] = spot{chunk: int32(last), offset: int32(len(a.chunks[last]))} //nolint:gosec // Both are far below 2^31.
+	a.spots[index] = spot{chunk: int32(last), offset: int32(len(a.chunks[last]))}
 	a.chunks[last] = append(a.chunks[last], packed...)
 }
 

@@ -57,9 +57,9 @@ func flatBar(start time.Time, price decimal.Decimal) market.Bar {
 // invent fills the chart with a made-up past, walking back from its first open.
 func (c *chart) invent(b *book) {
 	seconds := int64(c.interval / time.Second)
-	past := walk{random: rand.New(rand.NewPCG(b.seed+uint64(seconds), uint64(b.number)))} //nolint:gosec // It must repeat.
+	past := walk{random: rand.New(rand.NewPCG(b.seed+uint64(seconds), uint64(b.number)))}
 	scale := min(int64(math.Sqrt(float64(seconds))), 60)
-	earlier := make([]market.Bar, MaxBars-len(c.bars), MaxBars)
+	earlier := make([]market.Bar, MaxBars-len(c.bars))
 	next := c.bars[0]
 	for i := range slices.Backward(earlier) {
 		bar := flatBar(next.Start.Add(-c.interval), next.Open)
@@ -70,7 +70,7 @@ func (c *chart) invent(b *book) {
 		bar.Volume = b.TouchQty.Mul(decimal.FromInt(1 + past.random.Int64N(2*seconds)))
 		earlier[i], next = bar, bar
 	}
-	c.bars = append(earlier, c.bars...) //nolint:gocritic,makezero // The made-up bars go first.
+	c.bars = slices.Concat(earlier, c.bars)
 }
 
 // Bars returns up to limit bars of a listed symbol: the first that start at or after from or, if

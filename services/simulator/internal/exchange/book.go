@@ -54,7 +54,7 @@ func newBook(listing Listing, number uint16, seed uint64) *book {
 		bookState: bookState{Name: listing.Symbol, Mark: listing.StartPrice, Leverage: max(listing.StartLeverage, 1)},
 		number:    number,
 		seed:      seed,
-		walk:      walk{random: rand.New(rand.NewPCG(seed, uint64(number)))}, //nolint:gosec // It must repeat.
+		walk:      walk{random: rand.New(rand.NewPCG(seed, uint64(number)))},
 		serial:    1,
 		charts:    newCharts(),
 		resting:   map[int64]*simctl.Order{},

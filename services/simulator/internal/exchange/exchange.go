@@ -90,12 +90,13 @@ type Exchange struct {
 	bySymbol map[event.Symbol]*book
 	offset   atomic.Int64 // of the venue's clock, in nanoseconds
 
-	mu       sync.Mutex
-	now      time.Time // of the change in progress; never runs backwards
-	tickedAt time.Time
-	wallet   decimal.Decimal
-	hedge    bool
-	flows    []simctl.Flow
+	mu         sync.Mutex
+	now        time.Time // of the change in progress
+	recordedAt time.Time // of the last event
+	tickedAt   time.Time
+	wallet     decimal.Decimal
+	hedge      bool
+	flows      []simctl.Flow
 	// orderLog and tradeLog give each record's book, in the order in which they came to be.
 	orderLog, tradeLog []uint16
 	open               map[string]*simctl.Order
@@ -130,7 +131,7 @@ func Open(rules Rules, options Options) (*Exchange, error) {
 		conditionals: conditionals{live: map[int64]*simctl.Conditional{}, named: map[uint64]int64{}},
 	}
 	for _, listing := range rules.Listings {
-		b := newBook(listing, uint16(len(x.books)), options.Seed) //nolint:gosec // A face lists a handful of symbols.
+		b := newBook(listing, uint16(len(x.books)), options.Seed)
 		x.books, x.bySymbol[b.Symbol] = append(x.books, b), b
 	}
 	if options.Dir != "" {
@@ -210,8 +211,9 @@ func (x *Exchange) commit(step func() error) ([]Move, []Listener, error) {
 	if x.broken != nil {
 		return nil, nil, x.broken
 	}
-	if now := x.Now(); now.After(x.now) {
-		x.now = now
+	// Histories are searched by time, so it may not run backwards in them when the clock is set back.
+	if x.now = x.Now(); x.now.Before(x.recordedAt) {
+		x.now = x.recordedAt
 	}
 	defer x.pending.reset()
 	refusal := step()

@@ -87,7 +87,7 @@ func (c *change) reset() {
 
 // emit queues an event about b, which may be nil, and notes its records for the journal.
 func (x *Exchange) emit(b *book, e Event) {
-	e.At, e.Wallet = x.now, x.wallet
+	e.At, e.Wallet, x.recordedAt = x.now, x.wallet, x.now
 	if b != nil {
 		e.Position = b.standing()
 	}

@@ -34,7 +34,7 @@ func openJournal(dir string, restore func(*entry) error) (*journal, error) {
 		return nil, err
 	}
 	path := filepath.Join(dir, journalName)
-	file, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE|os.O_APPEND, 0o600) //nolint:gosec // The user names the directory.
+	file, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE|os.O_APPEND, 0o600)
 	if err != nil {
 		return nil, err
 	}
@@ -93,7 +93,7 @@ func unlessEnd(err error) error {
 
 func (j *journal) append(e *entry) error {
 	body := j.packer.pack(e)
-	j.frame = binary.BigEndian.AppendUint32(j.frame[:0], uint32(len(body))) //nolint:gosec // One change is far below 4 GiB.
+	j.frame = binary.BigEndian.AppendUint32(j.frame[:0], uint32(len(body)))
 	j.frame = binary.BigEndian.AppendUint32(j.frame, crc32.ChecksumIEEE(j.frame))
 	j.frame = binary.BigEndian.AppendUint32(j.frame, crc32.ChecksumIEEE(body))
 	j.frame = append(j.frame, body...)

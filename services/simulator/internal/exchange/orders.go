@@ -116,7 +116,7 @@ func (x *Exchange) accept(b *book, o *simctl.Order) {
 }
 
 func (x *Exchange) register(b *book, o *simctl.Order) {
-	key := orderKey{book: b.number, index: uint32(b.orders.reserve())} //nolint:gosec // Memory runs out first.
+	key := orderKey{book: b.number, index: uint32(b.orders.reserve())}
 	x.named[x.hash(o.ClientID)] = key
 	if o.Origin == event.OriginLiquidation || o.Origin == event.OriginDeleverage {
 		x.forced = append(x.forced, key)

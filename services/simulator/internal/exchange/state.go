@@ -13,7 +13,7 @@ import (
 // entry is one change in the journal: the records as it left them. Replaying it matches nothing
 // again, so a restart cannot come out differently.
 type entry struct {
-	At           time.Time
+	RecordedAt   time.Time
 	Wallet       decimal.Decimal
 	Hedge        bool
 	Books        []bookState
@@ -50,7 +50,7 @@ func (x *Exchange) save() error {
 	if x.journal == nil || (!e.due && len(x.pending.events) == 0) {
 		return nil
 	}
-	e.At, e.Wallet, e.Hedge = x.now, x.wallet, x.hedge
+	e.RecordedAt, e.Wallet, e.Hedge = x.recordedAt, x.wallet, x.hedge
 	for _, b := range x.books {
 		if b.unsaved {
 			e.Books, b.unsaved = append(e.Books, b.bookState), false
@@ -60,7 +60,7 @@ func (x *Exchange) save() error {
 }
 
 func (x *Exchange) restore(e *entry) error {
-	x.now, x.wallet, x.hedge = e.At, e.Wallet, e.Hedge
+	x.recordedAt, x.wallet, x.hedge = e.RecordedAt, e.Wallet, e.Hedge
 	// The first entry has every book, so this also vouches for the symbols of the records.
 	for _, state := range e.Books {
 		b, ok := x.bySymbol[state.Name]

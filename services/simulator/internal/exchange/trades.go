@@ -44,11 +44,15 @@ func (x *Exchange) fillResting(b *book, o *simctl.Order, qty decimal.Decimal) {
 }
 
 // expireIdleReducers ends the reduce-only orders whose position has gone.
+// They are all on one side, so any one of them tells.
 func (x *Exchange) expireIdleReducers(b *book) {
-	for _, o := range oldestFirst(b.reducing) {
-		if b.Position.Reducible(o.Side).IsZero() {
-			x.end(b, o, event.StatusExpired, simctl.ExpiredReduceOnly)
+	for _, o := range b.reducing {
+		if b.Position.Reducible(o.Side).IsPositive() {
+			return
 		}
+	}
+	for _, o := range oldestFirst(b.reducing) {
+		x.end(b, o, event.StatusExpired, simctl.ExpiredReduceOnly)
 	}
 }
 

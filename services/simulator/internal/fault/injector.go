@@ -65,7 +65,7 @@ func (in *Injector) Arm(faults []simctl.Fault) error {
 		// Each kind draws from its own sequence, so kinds that share a seed do not fire together.
 		name := fnv.New64a()
 		_, _ = name.Write([]byte(f.Kind))
-		random := rand.New(rand.NewPCG(f.Seed, name.Sum64())) //nolint:gosec // It must repeat.
+		random := rand.New(rand.NewPCG(f.Seed, name.Sum64()))
 		added = append(added, &armed{Fault: f, stage: kinds[f.Kind].stage, random: random})
 	}
 	in.mu.Lock()
