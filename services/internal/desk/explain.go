@@ -139,12 +139,10 @@ func tellAudit(entry AuditEntry) string {
 		subject = "order " + string(entry.OrderID)
 	}
 	switch entry.Kind {
-	case audit.Trade:
-		return "" // The fill tells it.
+	case audit.Trade, audit.DryRun:
+		return "" // The fill tells the one. The other shares only the intent's id.
 	case audit.Decision:
 		return sentence(fmt.Sprintf("Sluice's decision on %s was %s%s", subject, words(entry.Status), why)) + tellEvidence(entry.Data)
-	case audit.DryRun:
-		return sentence("A dry run gave " + words(entry.Status) + why)
 	case audit.Send:
 		return sentence(fmt.Sprintf("A venue call for %s came out as %s%s", subject, words(entry.Status), why))
 	case audit.Command:

@@ -152,7 +152,7 @@ func (a *app) printSlip(s *slip) error {
 	switch {
 	case s.DryRun:
 	case s.Status == event.StatusHeld:
-		text += " (it runs on `sluice resume`, unless it expires first)"
+		text += ". The intent runs on a resume, unless it has expired by then."
 	case s.Status == event.StatusAwaitingApproval:
 		text += " (see `sluice approvals`)"
 	case s.Result != nil:
