@@ -13,13 +13,17 @@ import (
 
 func TestParseReadsNumbersAsPeopleWriteThem(t *testing.T) {
 	for text, want := range map[string]string{
-		"0.29": "0.29", ".5": "0.5", "5.": "5", "+2": "2", " 7 ": "7", "-0.0": "0", "007.10": "7.1",
+		"0.29": "0.29", ".5": "0.5", "5.": "5", "+2": "2", "-0.0": "0", "007.10": "7.1",
 		"1e-05": "0.00001", "1.5E3": "1500", "-12e-1": "-1.2", "0.10000000000000000000000": "0.1",
 	} {
 		got, err := decimal.Parse(text)
 		require.NoError(t, err, text)
 		require.Equal(t, want, got.String(), text)
 	}
+}
+
+func TestParseTrimsSpace(t *testing.T) {
+	require.Equal(t, "7", decimal.MustParse(" 7\r\n").String())
 }
 
 func TestParseRefusesWhatItCannotHoldExactly(t *testing.T) {

@@ -64,7 +64,7 @@ type Inputs struct {
 	// Notional is what the order adds to NotionalToday. DailyCap is nil where the bot has none.
 	Notional      decimal.Decimal  `json:"notional,omitzero"`
 	NotionalToday decimal.Decimal  `json:"notional_today,omitzero"`
-	DailyCap      *decimal.Decimal `json:"daily_cap,omitzero"`
+	DailyCap      *decimal.Decimal `json:"daily_cap,omitempty"`
 	LossToday     decimal.Decimal  `json:"loss_today,omitzero"`
 	OrdersToday   int              `json:"orders_today,omitzero"`
 	// ControlsVersion changes whenever a limit or a grant does.
