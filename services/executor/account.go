@@ -65,10 +65,11 @@ func (p *process) setReady(name event.Account) {
 type account struct {
 	config.Account
 	*process
-	log      *slog.Logger
-	link     *link.Link
-	books    *books.Books
-	commands chan struct{}
+	log   *slog.Logger
+	link  *link.Link
+	books *books.Books
+	// toLeader and toDesk wake those who read trading.risk_commands.
+	toLeader, toDesk chan struct{}
 }
 
 func (p *process) open(settings config.Account) (*account, error) {
@@ -78,14 +79,17 @@ func (p *process) open(settings config.Account) (*account, error) {
 		return nil, err
 	}
 	return &account{
-		Account: settings, process: p, log: log, link: connection, books: books.New(p.pool, settings.Name), commands: make(chan struct{}, 1),
+		Account: settings, process: p, log: log, link: connection, books: books.New(p.pool, settings.Name),
+		toLeader: make(chan struct{}, 1), toDesk: make(chan struct{}, 1),
 	}, nil
 }
 
 func (a *account) wake() {
-	select {
-	case a.commands <- struct{}{}:
-	default:
+	for _, reader := range []chan struct{}{a.toLeader, a.toDesk} {
+		select {
+		case reader <- struct{}{}:
+		default:
+		}
 	}
 }
 
@@ -96,7 +100,8 @@ func (a *account) serve(ctx context.Context) error {
 	defer refuse(nil)
 
 	desk := &riskdesk.Desk{
-		Link: a.link, Books: a.books, Bus: a.bus, Replicas: a.cfg.StreamReplicas, Timing: a.cfg.Executor, Log: a.log, OnStored: a.wake,
+		Link: a.link, Books: a.books, Bus: a.bus, Replicas: a.cfg.StreamReplicas, Timing: a.cfg.Executor, Log: a.log,
+		OnStored: a.wake, Changed: a.toDesk,
 	}
 	registered := make(chan struct{})
 	group.Go(func() {
@@ -125,7 +130,7 @@ func (a *account) serve(ctx context.Context) error {
 			Account: a.Account, Timing: a.cfg.Executor, PaperOff: !a.cfg.AllowPaperTrading, Algorithms: a.algorithms, Stamp: a.link.Stamp,
 		},
 		Link: a.link, Books: a.books, Bus: a.bus, Replicas: a.cfg.StreamReplicas, Metrics: loop.NewMetrics(a.rt.Metrics, a.Name), Log: a.log,
-		Commands: a.commands, CommandsBehind: desk.Behind, OnReady: func() { a.setReady(a.Name) },
+		Commands: a.toLeader, CommandsBehind: desk.Behind, OnReady: func() { a.setReady(a.Name) },
 	}
 	election := leader.Config{URL: a.cfg.DatabaseURL, Name: "executor:" + string(a.Name), TTL: a.cfg.Executor.Lease.Duration, Log: a.log}
 	err = leader.Run(ctx, election, func(ctx context.Context, lease *leader.Term) error {

@@ -136,6 +136,9 @@ END $$;
 
 CREATE TRIGGER announce AFTER INSERT ON trading.risk_commands
     FOR EACH ROW EXECUTE FUNCTION trading.announce_command();
+-- Every executor stands ready to finish a flatten without the database, and must learn at once that it is over.
+CREATE TRIGGER announce_end AFTER UPDATE OF status ON trading.risk_commands
+    FOR EACH ROW WHEN (NEW.command = 'flatten_all' AND NEW.finished_at IS NOT NULL) EXECUTE FUNCTION trading.announce_command();
 
 -- A lasting alert is raised once, and cleared when its cause is gone. A one-off is born cleared.
 CREATE TABLE trading.alerts (

@@ -47,6 +47,8 @@ type Desk struct {
 	Log      *slog.Logger
 	// OnStored is called after each command that is stored.
 	OnStored func()
+	// Changed receives a value when a stored command may have begun or ended.
+	Changed <-chan struct{}
 
 	mu sync.Mutex
 	// unstored maps each command that could not be stored to when it was last tried.
@@ -201,7 +203,15 @@ func (d *Desk) outstanding() []command.Command {
 func (d *Desk) watchStored(ctx context.Context) {
 	var flatten command.Command
 	var pendingSince time.Time
-	for link.Sleep(ctx, pollInterval) {
+	polls := time.NewTicker(pollInterval)
+	defer polls.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-polls.C:
+		case <-d.Changed:
+		}
 		asking, cancel := context.WithTimeout(ctx, storeTimeout)
 		current, unfinished, err := d.Books.UnfinishedFlatten(asking)
 		cancel()
