@@ -54,7 +54,7 @@ func buy(v venue.Venue) order.Request {
 func TestPrepareRefusesHedgeMode(t *testing.T) {
 	v, control := prepared(t)
 	require.NoError(t, control.SetHedgeMode(t.Context(), true))
-	require.ErrorContains(t, requireFailure(t, v.Prepare(t.Context()), order.Refused, event.ProviderError), "One-way Mode")
+	require.Contains(t, requireFailure(t, v.Prepare(t.Context()), order.Refused, event.ProviderError).Message, "One-way Mode")
 }
 
 func TestLimitsComeFromTheVenue(t *testing.T) {

@@ -117,12 +117,12 @@ func algoJSON(clientID, status, child string) string {
 		"side":"SELL","orderType":"STOP","quantity":"2","price":"100","triggerPrice":"101"}`, clientID, status, child)
 }
 
-func requireFailure(t *testing.T, err error, verdict order.Verdict, class event.ErrorClass) *order.Failure {
+func requireFailure(t *testing.T, err error, verdict order.Verdict, class event.ErrorClass) order.Failure {
 	t.Helper()
 	var failure *order.Failure
 	require.ErrorAs(t, err, &failure)
 	require.Equal(t, meaning{verdict, class}, meaning{failure.Verdict, failure.Class}, "%v", err)
-	return failure
+	return *failure
 }
 
 // heard is a venue.Listener that keeps what it is told.

@@ -32,13 +32,13 @@ func hangUp(w http.ResponseWriter, raw string) {
 	}
 }
 
-func requireFailure(t *testing.T, err error, verdict order.Verdict) *order.Failure {
+func requireFailure(t *testing.T, err error, verdict order.Verdict) order.Failure {
 	t.Helper()
 	var failure *order.Failure
 	require.ErrorAs(t, err, &failure)
 	require.Equal(t, verdict, failure.Verdict, "%v", err)
 	require.NotContains(t, err.Error(), "SIGNED")
-	return failure
+	return *failure
 }
 
 func TestAWriteOnAReusedConnectionIsSentOnce(t *testing.T) {

@@ -77,7 +77,7 @@ func TestReadFails(t *testing.T) {
 	} {
 		t.Run(want, func(t *testing.T) {
 			_, err := dialPeer(t.Context(), t, c.silence, c.peer).Read()
-			require.ErrorContains(t, requireFailure(t, err, order.Unknown), want)
+			require.Contains(t, requireFailure(t, err, order.Unknown).Message, want)
 		})
 	}
 }

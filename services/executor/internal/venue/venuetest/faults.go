@@ -33,7 +33,7 @@ func faultCases() []testCase {
 }
 
 // failToPlace sends a market order into a fault.
-func (s *session) failToPlace(fault simctl.Fault, verdicts ...order.Verdict) (order.Request, *order.Failure) {
+func (s *session) failToPlace(fault simctl.Fault, verdicts ...order.Verdict) (order.Request, order.Failure) {
 	s.t.Helper()
 	fault.Ops = []simctl.Op{simctl.Place}
 	s.network().Inject(s.t, fault)
@@ -85,7 +85,7 @@ func backOff(s *session, kind simctl.Kind) {
 	require.Positive(s.t, failure.RetryAfter)
 	require.WithinDuration(s.t, time.Now().Add(failure.RetryAfter), s.venue.Budget().HeldUntil, patience)
 	s.checkHeldOff()
-	require.Error(s.t, s.watch().awaitEnd())
+	s.watch().awaitFailure()
 	require.Zero(s.t, s.network().CallsDuringBackOff(s.t))
 }
 
@@ -104,7 +104,7 @@ func backfill(s *session) {
 	s.place(&request)
 	stream := s.listen()
 	s.network().CutStreams(s.t)
-	require.Error(s.t, stream.awaitEnd(), "reconnecting is the executor's decision")
+	stream.awaitFailure() // Reconnecting is the executor's decision.
 	s.harness.Fill(s.t, request.ClientID, slices.Repeat([]decimal.Decimal{s.Qty}, missed)...)
 
 	stream = s.listen()

@@ -161,13 +161,13 @@ func (s *session) holding() order.Holding {
 }
 
 // failure checks that err was classified by the adapter, with one of the given verdicts.
-func (s *session) failure(err error, verdicts ...order.Verdict) *order.Failure {
+func (s *session) failure(err error, verdicts ...order.Verdict) order.Failure {
 	s.t.Helper()
 	var failure *order.Failure
 	require.ErrorAs(s.t, err, &failure)
 	require.Contains(s.t, verdicts, failure.Verdict, "the verdict of %v", err)
 	require.NotContains(s.t, err.Error(), "://")
-	return failure
+	return *failure
 }
 
 // endsUnfilled sends an order that must neither rest nor trade. Venues refuse it, or accept and end it.

@@ -117,9 +117,13 @@ func (r *recording) await(what string, condition func() bool) {
 	})
 }
 
-func (r *recording) awaitEnd() error {
+func (r *recording) awaitEnd() {
 	r.await("the stream to end", func() bool { return r.ended })
-	return r.err
+}
+
+func (r *recording) awaitFailure() {
+	r.awaitEnd()
+	require.Error(r.session.t, r.err)
 }
 
 func (r *recording) awaitStatus(id order.ClientID, status event.Status) {
