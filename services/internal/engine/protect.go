@@ -167,7 +167,9 @@ func (e *Engine) keep(s *slot, guard *ledger.Guard, role order.Role, price decim
 	if !current.Status.Resting() {
 		return false
 	}
-	*pace = closer{}
+	if !overdue {
+		*pace = closer{} // An overdue one has only been let in to fire, and may be refused again.
+	}
 	for _, o := range orders {
 		if o != current {
 			e.cancel(o, "replaced by "+string(current.ID))
@@ -196,7 +198,8 @@ func (e *Engine) protectorEnded(o *tracked) {
 func (e *Engine) watchCover(s *slot, guard *ledger.Guard) bool {
 	p := s.protection[guard.Entry]
 	covered := guard.StopLoss.IsZero() || slices.ContainsFunc(s.protectors(guard, order.StopLoss), func(o *tracked) bool {
-		return o.Work.Cancel == nil && (o.Status.Resting() || o.Work.Triggered && o.Working()) && !o.Leaves().Less(guard.Qty)
+		inPlace := o.Status == event.StatusOpen || p.stop.failures == 0 && (o.Status.Resting() || o.Work.Triggered && o.Working())
+		return inPlace && o.Work.Cancel == nil && !o.Leaves().Less(guard.Qty)
 	})
 	if covered && !guard.Closing {
 		p.bareSince = time.Time{}

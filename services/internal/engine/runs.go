@@ -80,7 +80,7 @@ func (e *Engine) runSnapshot(o *order.Order, s *slot, working int) algo.Snapshot
 // stepRun gives an algorithm its turn, if one is due.
 func (e *Engine) stepRun(o *tracked) {
 	run := o.Work.Run
-	if !run.Due && (run.WakeAt.IsZero() || !e.due(run.WakeAt)) || !e.reconciled || e.awaitsPrice(o.slot.listing) {
+	if !run.Due && (run.WakeAt.IsZero() || !e.due(run.WakeAt)) || !e.due(run.NotBefore) || !e.reconciled || e.awaitsPrice(o.slot.listing) {
 		return
 	}
 	children := o.children()
@@ -162,8 +162,14 @@ func (e *Engine) childEnded(child *tracked) {
 	if child.Work.End != "" || child.Attempt == 0 && child.Status != event.StatusSimulated {
 		primary.Qty = primary.Qty.Add(child.Leaves())
 	}
-	primary.Work.Run.Due = true
-	if child.Status == event.StatusRejected || child.Work.End == "" && child.Status != event.StatusFilled && child.Status != event.StatusSimulated {
+	if run := primary.Work.Run; child.FilledQty.IsPositive() || child.Status == event.StatusSimulated {
+		run.Due = true
+	} else if again := e.now.Add(time.Second); run.WakeAt.IsZero() || run.WakeAt.After(again) {
+		run.Due, run.NotBefore = true, again // An algorithm that replaces each dud at once would flood the venue.
+	}
+	// What the venue expires may be tried again. A child that anyone refused or cancelled must not come back.
+	lapsed := child.Work.End == event.StatusExpired || child.Work.End != "" && child.Immediate() && child.Status != event.StatusRejected
+	if child.Status != event.StatusFilled && child.Status != event.StatusSimulated && !lapsed {
 		e.finish(primary, event.StatusCancelled, cmp.Or(child.Rule, Algorithm), fmt.Sprintf("%s was stopped because %s was %s: %s", primary.Algo, child.ID, child.Status, child.Detail))
 		return
 	}

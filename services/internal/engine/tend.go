@@ -129,6 +129,9 @@ func (e *Engine) ended(o *tracked) {
 	if o.Work.Cancel != nil {
 		e.answerCancels(o)
 	}
+	if o.ReduceOnly && o.Rule == BrokerReject {
+		e.surveys.wantFull = true // The likeliest cause is a position that has changed unseen.
+	}
 	switch {
 	case o.Role == order.Child:
 		e.childEnded(o)
@@ -141,7 +144,6 @@ func (e *Engine) ended(o *tracked) {
 	case o.Role == order.Close && o.FilledQty.IsZero():
 		o.slot.closer.failed(e.now)
 		o.slot.listing.closer.failed(e.now)
-		e.surveys.wantFull = true
 	case o.Work.Action == event.PlaceList:
 		e.releaseFollowers(o)
 		e.settleRivals(o)

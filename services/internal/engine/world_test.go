@@ -323,7 +323,8 @@ func (w *world) settle() {
 			return
 		}
 	}
-	require.Fail(w.t, "the engine never came to rest")
+	last := w.disk.events[len(w.disk.events)-4:]
+	require.Fail(w.t, "the engine never came to rest", "its last events: %+v", last)
 }
 
 // wait moves the clock on, waking the engine only when it asked to be.

@@ -114,9 +114,10 @@ type Run struct {
 	Total   decimal.Decimal `json:"total"`
 	Spawned int             `json:"spawned,omitzero"`
 	WakeAt  time.Time       `json:"wake_at,omitzero"`
-	// Due asks for a step whatever WakeAt says.
-	Due      bool `json:"due,omitzero"`
-	Finished bool `json:"finished,omitzero"`
+	// Due asks for a step whatever WakeAt says. No step comes before NotBefore.
+	Due       bool      `json:"due,omitzero"`
+	NotBefore time.Time `json:"not_before,omitzero"`
+	Finished  bool      `json:"finished,omitzero"`
 }
 
 // Reservation is what an order took from its bot's limits when it was claimed.
