@@ -116,7 +116,7 @@ func (e *Engine) gateInput(o *order.Order, s *slot, stage gate.Stage) gate.Input
 	}
 	if input.Entry().IsPositive() {
 		// An opposite position offsets an entry only if nothing can close that position first.
-		rests := !o.Immediate() || input.Position.IsZero() && input.WorkingExits.IsPositive()
+		rests := !o.Immediate() || s.on(o.Side).IsPositive()
 		if rests && o.Side.Signed(input.Bot.Position).IsNegative() {
 			input.Bot.Position = decimal.Zero
 		}

@@ -87,6 +87,7 @@ func TestThePromisesHoldWhateverHappens(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		opposites := rapid.Bool().Draw(t, "opposites")
 		w := newWorld(t, limit("a max_position_qty=6", "b daily_notional_cap=900"), func(w *world) { w.settings.Account.AllowOppositePositions = opposites })
+		defer func() { logOrders(t, w) }()
 		var strays []engine.Call
 		for range rapid.IntRange(1, 120).Draw(t, "steps") {
 			misbehave(t, w, &strays)
@@ -132,4 +133,12 @@ func requireProtection(t *rapid.T, w *world) {
 		}
 	}
 	require.ElementsMatch(t, want, got)
+}
+
+// logOrders leaves the story of a failed run in its log.
+func logOrders(t *rapid.T, w *world) {
+	for _, o := range w.disk.orders {
+		t.Logf("order %s of %s: %s %s %s at %s, reduce-only %t: %s with %s filled, at %s. %s",
+			o.ID, o.Bot, o.Type, o.Side, o.Qty, o.Price.Or(o.TriggerPrice), o.ReduceOnly, o.Status, o.FilledQty, o.UpdatedAt.Format("04:05.000"), o.Detail)
+	}
 }
