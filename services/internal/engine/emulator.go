@@ -19,9 +19,8 @@ func (e *Engine) mustEmulate(o *order.Order, s *slot) bool {
 	if o.Emulate || !e.venue.Holds(o.Type) {
 		return true
 	}
-	if e.venue.Hedging {
-		// There a stop is an attribute of a position, which only one order can own.
-		return (o.ReduceOnly || e.reduces(o, s)) && !o.Role.Protective()
+	if e.venue.PositionStops {
+		return !o.Role.Protective() || !e.coversVenuePosition(o, s)
 	}
 	return e.reduces(o, s) && (e.settings.Account.AllowOppositePositions || !e.venueCanReduce(s, o.Side))
 }

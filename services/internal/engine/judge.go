@@ -176,7 +176,7 @@ func (e *Engine) scope(w *owner, l *listing) gate.Scope {
 	scope.RecentOrders = w.entriesSince(e.now.Add(-scope.Limits.BurstWindow()))
 	for _, s := range w.slots {
 		if s.listing == l {
-			scope.Position, scope.Buying, scope.Selling = scope.Position.Add(s.Qty), scope.Buying.Add(s.buying), scope.Selling.Add(s.selling)
+			scope.Position, scope.Buying, scope.Selling = scope.Position.Add(s.Qty), scope.Buying.Add(s.adding(event.Buy)), scope.Selling.Add(s.adding(event.Sell))
 		} else {
 			scope.OtherNotional = scope.OtherNotional.Add(s.listing.worstNotional(s.Qty, s.working))
 		}

@@ -16,8 +16,6 @@ const (
 	wholeAccount event.BotID = ""
 	// riskDesk owns a flatten's closing orders. Their fills go to the positions that they close.
 	riskDesk event.BotID = "risk-desk"
-	// maxRecent bounds the memory behind burst limits. Beyond it the count saturates.
-	maxRecent = 100_000
 )
 
 // owner is a bot or the whole account: whatever has a state, limits and a profit of its own.
@@ -60,13 +58,13 @@ func (w *owner) name() string {
 	return string(w.Bot)
 }
 
-func (w *owner) noteEntry(at time.Time) {
-	w.recent = append(w.recent[max(0, len(w.recent)-maxRecent+1):], at)
-}
+func (w *owner) noteEntry(at time.Time) { w.recent = append(w.recent, at) }
 
+// entriesSince counts the bot's entries in a burst window, and forgets those before it.
 func (w *owner) entriesSince(from time.Time) int {
 	at, _ := slices.BinarySearchFunc(w.recent, from.Add(1), time.Time.Compare)
-	return len(w.recent) - at
+	w.recent = w.recent[at:]
+	return len(w.recent)
 }
 
 // Controls gives the limits and grants, at the start and whenever their version changes.

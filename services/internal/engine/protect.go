@@ -85,7 +85,8 @@ func (e *Engine) protect(s *slot) (unmet bool) {
 		stopMet := e.keep(s, guard, order.StopLoss, guard.StopLoss)
 		targetMet := e.keep(s, guard, order.TakeProfit, guard.TakeProfit)
 		bare = e.watchCover(s, guard) || bare
-		unmet = unmet || bare || !stopMet || !targetMet
+		// Where all bots share one position and its stop, another's order can unfit the stop at any step.
+		unmet = unmet || bare || !stopMet || !targetMet || e.venue.PositionStops && !e.venue.Hedging
 	}
 	if !bare && len(e.alerts) > 0 {
 		e.clear(AlertMissingStop, s.name())
@@ -146,13 +147,17 @@ func (e *Engine) keep(s *slot, guard *ledger.Guard, role order.Role, price decim
 				e.save(o)
 			}
 			o.Emulate = o.Emulate || overdue
-			current = o
+			if o.Status != event.StatusEmulated || !e.venue.PositionStops || held || overdue {
+				current = o // Otherwise the venue can now take it over.
+			}
 		case o.Status == event.StatusUnknown:
 			if !e.due(o.SentAt.Add(time.Second)) {
 				return false
 			}
-			e.cancel(o, "its outcome is unknown, so another was placed") // Both only reduce.
-		case !held && o.Leaves().Equal(guard.Qty) && o.TriggerPrice.Equal(price):
+			if !e.venue.PositionStops { // There the cancel could clear its successor.
+				e.cancel(o, "its outcome is unknown, so another was placed") // Both only reduce.
+			}
+		case !held && o.TriggerPrice.Equal(price) && e.fits(o, guard.Qty):
 			current = o
 		}
 	}
@@ -171,8 +176,12 @@ func (e *Engine) keep(s *slot, guard *ledger.Guard, role order.Role, price decim
 		*pace = closer{} // An overdue one has only been let in to fire, and may be refused again.
 	}
 	for _, o := range orders {
-		if o != current {
-			e.cancel(o, "replaced by "+string(current.ID))
+		switch reason := "replaced by " + string(current.ID); {
+		case o == current:
+		case e.overwrote(current, o):
+			e.hear(o, order.Report{Status: event.StatusCancelled, Reason: reason})
+		default:
+			e.cancel(o, reason)
 		}
 	}
 	return true

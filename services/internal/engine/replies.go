@@ -107,7 +107,7 @@ func (e *Engine) report(report order.Report) *tracked {
 	o := e.find(ref)
 	if o == nil {
 		// Until the books are open, the opening survey is the one source of what the account holds.
-		if report.Side == "" || report.VenueID == "" || e.record.OpenedAt.IsZero() {
+		if report.Side == "" || report.VenueID == "" || e.record.OpenedAt.IsZero() || e.mayBeOurStop(report) {
 			return nil
 		}
 		o = e.adopt(ref, report.Origin, event.Terms{

@@ -22,7 +22,6 @@ func (e *Engine) restore(snapshot Snapshot) {
 	}
 	for _, sent := range snapshot.RecentEntries {
 		e.owner(sent.Bot).noteEntry(sent.At)
-		e.account.noteEntry(sent.At)
 	}
 	for _, record := range snapshot.Symbols {
 		l := e.listing(record.Symbol)

@@ -140,6 +140,9 @@ func (e *Engine) claim(o *tracked) {
 	ticket := e.ticket(o.Work.ExpiresAt)
 	o.Claim(ticket, e.now)
 	o.Work.Conditional = o.Type.HasTrigger() && !o.Work.Triggered
+	if e.venue.Hedging && o.Bot != riskDesk { // A flatten has chosen its own.
+		o.Work.Closes = o.slot.lotsFor(o)
+	}
 	o.placing, o.heard, o.look = true, false, look{}
 	e.placing++
 	e.queue.lane(o.Bot, o.Symbol).placing++
@@ -197,9 +200,6 @@ func (e *Engine) request(o *tracked, ticket order.Ticket) order.Request {
 		if e.venue.Honours(event.GTD) && o.GoodTill.Sub(e.now) > shortestVenueExpiry {
 			request.TimeInForce, request.GoodTill = event.GTD, o.GoodTill
 		}
-	}
-	if e.venue.Hedging && request.Closes == nil {
-		request.Closes = s.LotsClosedBy(o.Side, o.Qty)
 	}
 	return request
 }

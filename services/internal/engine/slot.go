@@ -81,7 +81,7 @@ func (e *Engine) slot(bot event.BotID, l *listing, id event.PositionID) *slot {
 
 // touch has the slot looked after before the step ends.
 func (e *Engine) touch(s *slot) {
-	if !s.active && (len(s.orders) > 0 || !s.Qty.IsZero()) {
+	if !s.active && !s.empty() {
 		s.active = true
 		s.owner.slots, s.listing.slots = append(s.owner.slots, s), append(s.listing.slots, s)
 		e.account.slots = append(e.account.slots, s)
@@ -93,11 +93,14 @@ func (e *Engine) touch(s *slot) {
 	}
 }
 
+// empty looks at the lots too, since opposite ones add up to nothing and are still at the venue.
+func (s *slot) empty() bool { return len(s.orders) == 0 && s.Qty.IsZero() && len(s.Lots) == 0 }
+
 func (s *slot) key() slotKey { return slotKey{s.Bot, fold(s.Symbol), s.ID} }
 
 // retire takes an empty slot out of the sums, so that their cost does not grow with history.
 func (e *Engine) retire(s *slot) {
-	if len(s.orders) > 0 || !s.Qty.IsZero() {
+	if !s.empty() {
 		return
 	}
 	if s.active {
@@ -137,6 +140,15 @@ func (s *slot) closing(side event.Side, except *order.Order, immediateOnly bool)
 		total = total.Add(largest)
 	}
 	return total
+}
+
+// adding is what the working orders on a side could add to the position. That includes exits
+// that the position no longer backs: until they are cancelled, another bot's position lets them fill.
+func (s *slot) adding(side event.Side) decimal.Decimal {
+	if len(s.exits) == 0 {
+		return s.on(side)
+	}
+	return s.on(side).Add(decimal.Max(decimal.Zero, s.closing(side, &order.Order{}, false).Sub(s.Reducible(side))))
 }
 
 // opponent returns the owner of another position in the symbol that an entry on this side would stand against.

@@ -202,7 +202,7 @@ func (e *Engine) settleRivals(o *tracked) {
 // trimExits cancels the bot's exits that its position no longer backs. The venue cannot:
 // it sees only the account's position, and would let them close another bot's.
 func (e *Engine) trimExits(s *slot) {
-	if s.Bot == riskDesk || s.Bot == event.ExternalBot || s.inMotion > 0 {
+	if s.Bot == riskDesk || s.Bot == event.ExternalBot {
 		return
 	}
 	venueTrims := e.venue.RestingReduceOnly && len(s.listing.slots) == 1 && !e.settings.Account.AllowOppositePositions
@@ -213,6 +213,7 @@ func (e *Engine) trimExits(s *slot) {
 		}
 		held := s.Reducible(o.Side)
 		switch {
+		case s.inMotion > 0 && s.entering(o.Side.Opposite()): // Its position may be about to come.
 		case held.IsZero():
 			e.cancel(o, "the position that it was to reduce has gone")
 		case o.Unsent() || o.Type.HasTrigger() || venueTrims:

@@ -71,8 +71,18 @@ func (set *orderSet) add(o *tracked) {
 
 func (set *orderSet) reindex(o *tracked) {
 	if o.indexedAs != o.VenueID {
-		delete(set.byVenueID, venueKey{o.Symbol, o.indexedAs})
-		o.indexedAs, set.byVenueID[venueKey{o.Symbol, o.VenueID}] = o.VenueID, o
+		set.unindex(o)
+		o.indexedAs = o.VenueID
+		// A stop that is a position's attribute may have the id of an earlier one, which has ended.
+		if key := (venueKey{o.Symbol, o.VenueID}); o.Live || set.byVenueID[key] == nil {
+			set.byVenueID[key] = o
+		}
+	}
+}
+
+func (set *orderSet) unindex(o *tracked) {
+	if key := (venueKey{o.Symbol, o.indexedAs}); set.byVenueID[key] == o {
+		delete(set.byVenueID, key)
 	}
 }
 
@@ -86,7 +96,7 @@ func (set *orderSet) forgetOld() {
 			set.finished = append(set.finished, o)
 		default:
 			delete(set.byClientID, o.ClientID)
-			delete(set.byVenueID, venueKey{o.Symbol, o.indexedAs})
+			set.unindex(o)
 			if name := (nameKey{o.Bot, o.ID}); set.byName[name] == o {
 				delete(set.byName, name)
 			}

@@ -118,7 +118,7 @@ func (e *Engine) move(s *slot, trade order.Trade, fill FillRecord) {
 	l, change := s.listing, trade.Side.Signed(trade.Qty)
 	realised := s.Book(ledger.Move{Change: change, Price: trade.Price, Multiplier: l.multiplier(), At: trade.At, TradeID: trade.ID})
 	s.TrimGuards()
-	if trade.Lot != "" && e.venue.Hedging {
+	if trade.Lot != "" { // Not e.venue.Hedging, which is unknown until the first survey.
 		s.MoveLot(trade.Lot, change)
 	}
 	l.net, l.quote.Mark = l.net.Add(change), l.quote.Mark.Or(trade.Price)
@@ -184,7 +184,7 @@ type allocation struct {
 // closes the positions behind it, the external one first and then the largest. The rest is external.
 func (e *Engine) allocate(l *listing, trade order.Trade) []allocation {
 	external := e.slot(event.ExternalBot, l, "")
-	if e.venue.Hedging && trade.Lot != "" {
+	if trade.Lot != "" {
 		for _, s := range l.slots {
 			if slices.ContainsFunc(s.Lots, func(lot order.Lot) bool { return lot.ID == trade.Lot }) {
 				return []allocation{{s, trade.Qty}}

@@ -49,7 +49,6 @@ func (e *Engine) reserve(o *tracked, j judgement) {
 	}
 	e.use(o.slot.owner, o.Work.Reservation.Currency, j.notional, 1)
 	o.slot.owner.noteEntry(e.now)
-	e.account.noteEntry(e.now)
 }
 
 // reserveMore covers an amend. Until the order ends it holds the larger of its old and new needs.
