@@ -94,7 +94,7 @@ type Work struct {
 	Triggered   bool `json:"triggered,omitzero"`
 	// BestMark is the best price that an emulated trailing stop has seen.
 	BestMark decimal.Decimal `json:"best_mark,omitzero"`
-	// Closes pins the venue's lots that a flatten's order is for.
+	// Closes are the venue's lots that the order was last sent to reduce.
 	Closes []Lot `json:"closes,omitzero"`
 
 	FirstStamp  int64           `json:"first_stamp,omitzero"`
@@ -189,6 +189,12 @@ func (o *Order) Ref() Ref {
 	ref := Ref{VenueID: o.VenueID, Symbol: o.Symbol, Conditional: o.Work.Conditional, Stamp: o.Work.FirstStamp}
 	if o.ClientID.Valid() {
 		ref.ClientID = o.ClientID
+	}
+	if ref.Conditional {
+		ref.Trigger = Trigger{Type: o.Type, Price: o.TriggerPrice}
+		if len(o.Work.Closes) > 0 {
+			ref.Trigger.Lot = o.Work.Closes[0].ID
+		}
 	}
 	return ref
 }

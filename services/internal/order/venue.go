@@ -26,6 +26,16 @@ type Ref struct {
 	Conditional bool
 	// Stamp is the Ticket.Stamp of the first attempt, for venues that can only search by time.
 	Stamp int64
+	// Trigger describes a conditional order, for venues that keep no id for one.
+	Trigger Trigger
+}
+
+// Trigger is what a conditional order waits for.
+type Trigger struct {
+	Type  event.OrderType
+	Price decimal.Decimal
+	// Lot is the position that the order closes, on hedging venues.
+	Lot LotID
 }
 
 // Ticket fixes the time in which a request can take effect. It is committed before the send,
@@ -178,6 +188,9 @@ type Capabilities struct {
 	Leverage          bool
 	// Hedging is true if an opposite order opens a second position instead of reducing the first.
 	Hedging bool
+	// PositionStops is true if a stop or a target is an attribute of one of the venue's positions. It then
+	// closes the whole position, whatever its size, and a new one overwrites the last.
+	PositionStops bool
 	// ProvesAbsence is true if an order cannot come into being after its Ticket's window,
 	// and lookups are complete. Without it an unknown order waits for an operator.
 	ProvesAbsence bool
