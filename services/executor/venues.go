@@ -12,6 +12,8 @@ import (
 	"github.com/sluice-trading/sluice/services/executor/internal/link"
 	"github.com/sluice-trading/sluice/services/executor/internal/venue"
 	"github.com/sluice-trading/sluice/services/executor/internal/venue/binance"
+	"github.com/sluice-trading/sluice/services/executor/internal/venue/metaapi"
+	"github.com/sluice-trading/sluice/services/executor/internal/venue/paper"
 	"github.com/sluice-trading/sluice/services/executor/internal/venue/transport"
 	"github.com/sluice-trading/sluice/services/internal/config"
 )
@@ -19,6 +21,8 @@ import (
 // drivers is the one place where the executor knows venues by name.
 var drivers = map[config.VenueName]venue.Driver{
 	"binance": binance.Driver,
+	"paper":   paper.Driver,
+	"metaapi": metaapi.Driver,
 }
 
 // connect builds an account's adapter. It does no I/O beyond reading the keys.

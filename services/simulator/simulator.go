@@ -25,11 +25,13 @@ import (
 	"github.com/sluice-trading/sluice/services/simulator/internal/exchange"
 	"github.com/sluice-trading/sluice/services/simulator/internal/face"
 	"github.com/sluice-trading/sluice/services/simulator/internal/fault"
+	"github.com/sluice-trading/sluice/services/simulator/internal/metaapi"
 	"github.com/sluice-trading/sluice/services/simulator/internal/stream"
 )
 
 var venues = map[config.VenueName]face.Venue{
 	"binance": binance.Venue,
+	"metaapi": metaapi.Venue,
 }
 
 const (
@@ -72,6 +74,9 @@ func Open(rt *daemon.Runtime, options Options) (*Server, error) {
 		Key: options.Key, Secret: options.Secret, RateLimits: !options.NoRateLimits,
 	}
 	api, err := venue.New(parts)
+	if err == nil && options.Hedge {
+		err = core.SetHedgeMode(true)
+	}
 	if err == nil {
 		err = rt.Metrics.Register(collector{parts})
 	}

@@ -11,6 +11,7 @@ type Simulator struct {
 	StateDir string `toml:"state_dir"`
 	Seed     uint64 `toml:"seed"`  // of the prices
 	Still    bool   `toml:"still"` // prices move only when told to
+	Hedge    bool   `toml:"hedge"` // the account starts in hedge mode
 	// NoRateLimits also lifts the limits on open orders and on exposure.
 	NoRateLimits bool            `toml:"no_rate_limits"`
 	Balance      decimal.Decimal `toml:"balance"` // of a fresh account

@@ -14,8 +14,11 @@ import (
 	"github.com/sluice-trading/sluice/services/simulator"
 )
 
-// simulatedVenues are the venues whose wire protocol the simulator speaks.
-var simulatedVenues = []config.VenueName{config.DefaultVenue}
+// simulatedSymbols has the venues whose wire protocol the simulator speaks, and what to watch at each.
+var simulatedSymbols = map[config.VenueName][]string{
+	config.DefaultVenue: {"BTCUSDT", "ETHUSDT"},
+	"metaapi":           {"BTCUSD", "ETHUSD"},
+}
 
 // inherited is all that a child gets of the environment, besides settings. A list of what to keep
 // is safer than one of what to drop, since a shell may hold keys under any name.
@@ -42,8 +45,8 @@ type plan struct {
 
 func newPlan(options Options) (plan, error) {
 	p := plan{environ: ParseEnv(options.Environ), venue: cmp.Or(options.SimulatorVenue, config.DefaultVenue)}
-	if !slices.Contains(simulatedVenues, p.venue) {
-		return plan{}, fmt.Errorf("the simulator cannot stand in for %q, only for %v", p.venue, simulatedVenues)
+	if simulatedSymbols[p.venue] == nil {
+		return plan{}, fmt.Errorf("the simulator cannot stand in for %q, only for %v", p.venue, slices.Sorted(maps.Keys(simulatedSymbols)))
 	}
 	// A shell that has sourced this stack's own env file names servers that are ours to start.
 	if own, err := loadState(options.Dir); err == nil {
@@ -120,7 +123,7 @@ func (p plan) settings(simulatorOf func(event.Account) *url.URL) Env {
 		stream := *rest
 		stream.Scheme = strings.Replace(stream.Scheme, "http", "ws", 1)
 		for key, value := range map[string]string{
-			"venue": string(p.venue), "mode": string(event.Paper), "symbols": "BTCUSDT,ETHUSDT",
+			"venue": string(p.venue), "mode": string(event.Paper), "symbols": strings.Join(simulatedSymbols[p.venue], ","),
 			"rest_url": rest.String(), "stream_url": stream.String(),
 		} {
 			if strings.HasSuffix(key, "_url") || !p.config.Sets("accounts", string(name), key) {

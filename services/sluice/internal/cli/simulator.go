@@ -18,6 +18,7 @@ func (a *app) simulatorCommand() *cobra.Command {
 			"dir":            func() { set.StateDir = given.StateDir },
 			"seed":           func() { set.Seed = given.Seed },
 			"still":          func() { set.Still = given.Still },
+			"hedge":          func() { set.Hedge = given.Hedge },
 			"no-rate-limits": func() { set.NoRateLimits = given.NoRateLimits },
 			"balance":        func() { set.Balance = given.Balance },
 		} {
@@ -34,6 +35,7 @@ func (a *app) simulatorCommand() *cobra.Command {
 	flags.StringVar(&given.StateDir, "dir", "", "keep its state in this `directory`, across restarts")
 	flags.Uint64Var(&given.Seed, "seed", given.Seed, "the seed of its prices")
 	flags.BoolVar(&given.Still, "still", false, "move prices only on POST /sim/price")
+	flags.BoolVar(&given.Hedge, "hedge", false, "start the account in hedge mode")
 	flags.BoolVar(&given.NoRateLimits, "no-rate-limits", false, "lift the limits on requests, open orders and exposure")
 	flags.TextVar(&given.Balance, "balance", given.Balance, "the `amount` that a fresh account holds")
 	return cmd
