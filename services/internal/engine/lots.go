@@ -50,7 +50,7 @@ func (e *Engine) fits(o *tracked, qty decimal.Decimal) bool {
 	if !e.venue.PositionStops {
 		return o.Leaves().Equal(qty)
 	}
-	if e.venue.Hedging && o.Ref().Trigger.Lot != o.slot.Lots[0].ID {
+	if e.venue.Hedging && o.Lot() != o.slot.Lots[0].ID {
 		return false
 	}
 	if !o.Qty.Equal(qty) {
@@ -64,7 +64,7 @@ func (e *Engine) fits(o *tracked, qty decimal.Decimal) bool {
 // overwrote reports whether placing current has already taken old off the venue.
 func (e *Engine) overwrote(current, old *tracked) bool {
 	return e.venue.PositionStops && current.Working() && old.Working() && !old.Work.Triggered &&
-		current.Ref().Trigger.Lot == old.Ref().Trigger.Lot
+		current.Lot() == old.Lot()
 }
 
 // mayBeOurStop reports whether an attribute, which carries no client id, could be one whose send

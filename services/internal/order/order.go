@@ -191,12 +191,17 @@ func (o *Order) Ref() Ref {
 		ref.ClientID = o.ClientID
 	}
 	if ref.Conditional {
-		ref.Trigger = Trigger{Type: o.Type, Price: o.TriggerPrice}
-		if len(o.Work.Closes) > 0 {
-			ref.Trigger.Lot = o.Work.Closes[0].ID
-		}
+		ref.Trigger = &Trigger{Type: o.Type, Price: o.TriggerPrice, Lot: o.Lot()}
 	}
 	return ref
+}
+
+// Lot is the first of the venue's lots that the order closes, if there is one.
+func (o *Order) Lot() LotID {
+	if len(o.Work.Closes) == 0 {
+		return ""
+	}
+	return o.Work.Closes[0].ID
 }
 
 // Unsent reports whether the order waits in Sluice, and provably is not at the venue.

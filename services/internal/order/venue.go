@@ -26,8 +26,9 @@ type Ref struct {
 	Conditional bool
 	// Stamp is the Ticket.Stamp of the first attempt, for venues that can only search by time.
 	Stamp int64
-	// Trigger describes a conditional order, for venues that keep no id for one.
-	Trigger Trigger
+	// Trigger describes a conditional order, for venues that keep no id for one. It is a pointer
+	// so that a Ref can be a map key.
+	Trigger *Trigger
 }
 
 // Trigger is what a conditional order waits for.

@@ -29,8 +29,8 @@ func (at attribute) venueID() order.VenueID {
 
 // attributeOf reports false for any other order, and for an attribute that has fired and so has a ticket.
 func attributeOf(ref order.Ref) (attribute, bool) {
-	if ref.VenueID == "" {
-		return attribute{ref.Trigger.Type, ticket(ref.Trigger.Lot), ref.Trigger.Price}, ref.Trigger.Price.IsPositive()
+	if ref.VenueID == "" && ref.Trigger != nil {
+		return attribute{ref.Trigger.Type, ticket(ref.Trigger.Lot), ref.Trigger.Price}, true
 	}
 	parts := strings.Split(string(ref.VenueID), ":")
 	if len(parts) != 3 || !isTicket(parts[1]) {

@@ -69,7 +69,7 @@ func (s *session) exit(kind event.OrderType, percent int64) order.Request {
 	s.trade(event.Buy, 2)
 	request := s.request(kind, event.Sell, 2)
 	request.TriggerPrice, request.ReduceOnly, request.Exit = s.price(percent), true, true
-	request.Trigger = order.Trigger{Type: kind, Price: request.TriggerPrice}
+	request.Trigger = &order.Trigger{Type: kind, Price: request.TriggerPrice}
 	for _, lot := range s.holding().Lots {
 		request.Closes, request.Trigger.Lot = append(request.Closes, lot), lot.ID
 	}
