@@ -124,8 +124,8 @@ ORDER BY refusals DESC, a.rule;
 
 -- name: OutcomeList :many
 SELECT wanted.place::int AS place,
-       coalesce(o.status, i.status)::text AS status, coalesce(o.rule, i.rule)::text AS rule,
-       coalesce(o.detail, i.detail)::text AS detail, i.result,
+       (CASE WHEN o.settling THEN i.status ELSE coalesce(o.status, i.status) END)::text AS status,
+       coalesce(o.rule, i.rule)::text AS rule, coalesce(o.detail, i.detail)::text AS detail, i.result,
        coalesce(r.halted, false)::bool AS halted,
        (o.algo IS NOT NULL AND EXISTS (
            SELECT FROM trading.orders c

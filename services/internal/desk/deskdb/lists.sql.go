@@ -618,8 +618,8 @@ func (q *Queries) OrderList(ctx context.Context, arg OrderListParams) ([]OrderLi
 
 const outcomeList = `-- name: OutcomeList :many
 SELECT wanted.place::int AS place,
-       coalesce(o.status, i.status)::text AS status, coalesce(o.rule, i.rule)::text AS rule,
-       coalesce(o.detail, i.detail)::text AS detail, i.result,
+       (CASE WHEN o.settling THEN i.status ELSE coalesce(o.status, i.status) END)::text AS status,
+       coalesce(o.rule, i.rule)::text AS rule, coalesce(o.detail, i.detail)::text AS detail, i.result,
        coalesce(r.halted, false)::bool AS halted,
        (o.algo IS NOT NULL AND EXISTS (
            SELECT FROM trading.orders c
