@@ -8,6 +8,7 @@ import (
 	"github.com/sluice-trading/sluice/pkg/decimal"
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/engine"
+	"github.com/sluice-trading/sluice/services/internal/ledger"
 	"github.com/sluice-trading/sluice/services/internal/market"
 	"github.com/sluice-trading/sluice/services/internal/order"
 )
@@ -30,6 +31,8 @@ type toyVenue struct {
 	position decimal.Decimal
 	orders   []*toyOrder
 	trades   []order.Trade
+	// lots are kept only if it hedges. An order then closes one lot, or opens one.
+	lots ledger.Position
 	// stream holds the events that have yet to be delivered.
 	stream []func(*world)
 }
@@ -95,7 +98,7 @@ func (v *toyVenue) execute(call engine.Call) (order.Report, error) {
 }
 
 func (v *toyVenue) place(request order.Request) (order.Report, error) {
-	if request.ReduceOnly && !request.Type.HasTrigger() && !request.Side.Opposite().Signed(v.position).IsPositive() {
+	if request.ReduceOnly && !request.Type.HasTrigger() && len(request.Closes) == 0 && !request.Side.Opposite().Signed(v.position).IsPositive() {
 		return order.Report{}, refusal("reduce-only order is rejected")
 	}
 	if request.Qty.Greater(rules.LargestOrder(request.Type)) {
@@ -134,7 +137,7 @@ func (v *toyVenue) match(o *toyOrder) {
 // fill trades up to qty of an open order. What a reduce-only order cannot reduce expires.
 func (v *toyVenue) fill(o *toyOrder, qty decimal.Decimal) {
 	qty = decimal.Min(qty, o.Qty.Sub(o.executed))
-	if held := decimal.Max(decimal.Zero, o.Side.Opposite().Signed(v.position)); o.ReduceOnly && held.Less(qty) {
+	if held := decimal.Max(decimal.Zero, o.Side.Opposite().Signed(v.position)); o.ReduceOnly && len(o.Closes) == 0 && held.Less(qty) {
 		qty, o.status = held, event.StatusExpired
 	}
 	v.trade(o, qty)
@@ -151,6 +154,13 @@ func (v *toyVenue) trade(o *toyOrder, qty decimal.Decimal) {
 	trade := order.Trade{
 		ID: order.TradeID(strconv.Itoa(len(v.trades) + 1)), VenueID: o.VenueID, Symbol: symbol, Side: o.Side,
 		Qty: qty, Price: v.price, Fee: num("0.01"), FeeCurrency: "USDT", At: o.at,
+	}
+	if v.able.Hedging {
+		trade.Lot = order.LotID(o.VenueID)
+		if len(o.Closes) > 0 {
+			trade.Lot = o.Closes[0].ID
+		}
+		v.lots.MoveLot(trade.Lot, o.Side.Signed(qty))
 	}
 	v.position, v.trades = v.position.Add(o.Side.Signed(qty)), append(v.trades, trade)
 	trade.ClientID = o.ClientID // As on Binance, only the stream gives it.
@@ -193,8 +203,8 @@ func (v *toyVenue) survey(request engine.SurveyRequest) engine.Survey {
 		SurveyRequest: request, Capabilities: &v.able, VenueTime: v.tick(), Instruments: []market.Instrument{rules},
 		Balance: order.Balance{Currency: "USDT", Equity: num("100000")},
 	}
-	if !v.position.IsZero() {
-		survey.Holdings = []order.Holding{{Symbol: symbol, Qty: v.position, EntryPrice: v.price}}
+	if !v.position.IsZero() || len(v.lots.Lots) > 0 {
+		survey.Holdings = []order.Holding{{Symbol: symbol, Qty: v.position, EntryPrice: v.price, Lots: slices.Clone(v.lots.Lots)}}
 	}
 	for _, o := range v.open() {
 		survey.Open = append(survey.Open, o.report())

@@ -131,7 +131,7 @@ func (a *adapter) lookUpAttribute(ctx context.Context, ref order.Ref, wanted att
 		held = held.Add(d.side().Signed(d.Volume))
 	}
 	switch fired := slices.DeleteFunc(slices.Clone(deals), func(d deal) bool { return firedBy(d.Reason) != wanted.kind }); {
-	case len(fired) > 0:
+	case len(fired) > 0 && ref.ClientID != "": // A stranger's has no id by which a new VenueID could be tied to it.
 		return filledBy(ref, fired)
 	case len(deals) > 0 && held.IsZero():
 		return cancelled(ref, gone), nil

@@ -85,6 +85,7 @@ func (a *adapter) join(ref order.Ref, legs []mtOrder) (order.Report, error) {
 	}
 	report.VenueID = order.VenueID(first.ID)
 	switch {
+	case !report.Status.Final():
 	case last.Tag.more() && time.Since(last.DoneTime) < a.timeout+a.readLag:
 		report.Status = event.StatusOpen // The next part may be on its way.
 	case last.Tag.more() || report.ExecutedQty.Less(report.Qty):

@@ -75,6 +75,9 @@ func (a *adapter) legs(ctx context.Context, request order.Request) ([]instructio
 			closes = []order.Lot{{ID: order.LotID(p.ID), Qty: decimal.Min(p.Volume, request.Qty)}}
 		}
 	}
+	if err := a.checkWholeCloses(ctx, closes); err != nil {
+		return nil, err
+	}
 	var legs []instruction
 	left := request.Qty
 	for _, lot := range closes {
@@ -94,6 +97,21 @@ func (a *adapter) legs(ctx context.Context, request order.Request) ([]instructio
 		opening.Action, opening.OpenPrice = opening.Action+"_LIMIT", number{request.Price}
 	}
 	return append(legs, opening), err
+}
+
+// checkWholeCloses refuses a partial close on MT4. What is left would get a ticket that the books
+// do not know, and could then be neither protected nor closed by its bot.
+func (a *adapter) checkWholeCloses(ctx context.Context, closes []order.Lot) error {
+	if len(closes) == 0 || a.account.Load().Platform != mt4 {
+		return nil
+	}
+	positions, err := a.positions(ctx)
+	for _, p := range positions {
+		if slices.ContainsFunc(closes, func(lot order.Lot) bool { return ticket(lot.ID) == p.ID && lot.Qty.Less(p.Volume) }) {
+			return refusal(event.ProviderError, fmt.Sprintf("on MT4 a position is closed only whole, and position %s is %s", p.ID, p.Volume))
+		}
+	}
+	return err
 }
 
 // position finds a position by its id or, on a netting account, as the symbol's only one.

@@ -18,6 +18,7 @@ const (
 	// places is the precision of figures that come from a division.
 	places = 12
 
+	mt4            = "mt4"
 	demoAccount    = "ACCOUNT_TRADE_MODE_DEMO"
 	contestAccount = "ACCOUNT_TRADE_MODE_CONTEST"
 	hedgingMargin  = "ACCOUNT_MARGIN_MODE_RETAIL_HEDGING"
@@ -88,7 +89,7 @@ type accountInformation struct {
 }
 
 func (a *accountInformation) hedging() bool {
-	return a.MarginMode == hedgingMargin || a.Platform == "mt4"
+	return a.MarginMode == hedgingMargin || a.Platform == mt4
 }
 
 // levels are a position's stop and target. Zero means none.
