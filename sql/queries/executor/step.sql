@@ -55,6 +55,9 @@ WHERE c.account = @account AND c.status IN ('pending', 'running') AND c.command 
   AND (c.status = 'running' OR r.halted OR c.issued_at >= r.changed_at)
 ORDER BY c.status DESC LIMIT 1;
 
+-- name: RiskStateResumedAt :many
+SELECT changed_at FROM trading.risk_state WHERE account = @account AND NOT halted;
+
 -- name: AlertRaise :exec
 INSERT INTO trading.alerts (account, kind, subject, message, cleared_at)
 VALUES (@account, @kind, @subject, @message, CASE WHEN @one_off::boolean THEN now() END)

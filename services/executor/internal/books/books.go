@@ -80,6 +80,15 @@ func (b *Books) UnfinishedFlatten(ctx context.Context) (command.Command, bool, e
 	return command.Command{ID: event.CommandID(rows[0].CommandID), Kind: event.FlattenAll, Status: command.Status(rows[0].Status)}, true, nil
 }
 
+// ResumedAt returns when trading was last allowed, or zero while the account is halted.
+func (b *Books) ResumedAt(ctx context.Context) (time.Time, error) {
+	rows, err := b.queries.RiskStateResumedAt(ctx, string(b.account))
+	if err != nil || len(rows) == 0 {
+		return time.Time{}, err
+	}
+	return rows[0], nil
+}
+
 // maxDeadLetter is how much of a dead letter's payload is kept.
 const maxDeadLetter = 64 << 10
 

@@ -54,7 +54,9 @@ type Desk struct {
 	// unstored maps each command that could not be stored to when it was last tried.
 	unstored map[event.CommandID]attempt
 	stored   map[event.CommandID]bool
-	storing  atomic.Bool
+	// resumedAt is the last resume that the database has shown. An exit issued before it is stale.
+	resumedAt time.Time
+	storing   atomic.Bool
 	// catchUpBy is set while commands sent before this term may still be on the bus.
 	catchUpBy atomic.Pointer[time.Time]
 	urge      chan struct{}
@@ -70,6 +72,7 @@ func (d *Desk) Run(ctx context.Context) {
 	d.mu.Lock()
 	d.unstored, d.stored, d.urge = map[event.CommandID]attempt{}, map[event.CommandID]bool{}, make(chan struct{}, 1)
 	d.mu.Unlock()
+	d.noteResume(ctx)
 	var group sync.WaitGroup
 	group.Go(func() { d.watchStored(ctx) })
 	group.Go(func() { d.rescue(ctx) })
@@ -159,8 +162,9 @@ func (d *Desk) keep(c command.Command, cause error) {
 	d.mu.Lock()
 	_, known := d.unstored[c.ID]
 	d.unstored[c.ID] = attempt{c, time.Now()}
+	stale := d.isStale(c)
 	d.mu.Unlock()
-	if known {
+	if known || stale {
 		return
 	}
 	d.Log.Error("acting on a risk command without the database", "command", c.Kind, "command_id", c.ID, "error", cause)
@@ -171,6 +175,22 @@ func (d *Desk) keep(c command.Command, cause error) {
 		}
 	} else {
 		d.report(c, command.Running, "the database is down, so no entry can be sent; the command takes effect when it is back")
+	}
+}
+
+// isStale needs mu. A command taken from the table has no time, and is known to stand.
+func (d *Desk) isStale(c command.Command) bool {
+	return !c.IssuedAt.IsZero() && c.IssuedAt.Before(d.resumedAt)
+}
+
+func (d *Desk) noteResume(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, storeTimeout)
+	defer cancel()
+	at, err := d.Books.ResumedAt(ctx)
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if err == nil && at.After(d.resumedAt) {
+		d.resumedAt = at
 	}
 }
 
@@ -192,7 +212,7 @@ func (d *Desk) outstanding() []command.Command {
 	for id, tried := range d.unstored {
 		if time.Since(tried.at) > patience {
 			delete(d.unstored, id)
-		} else {
+		} else if !d.isStale(tried.Command) {
 			commands = append(commands, tried.Command)
 		}
 	}
@@ -223,6 +243,7 @@ func (d *Desk) watchStored(ctx context.Context) {
 				d.mu.Unlock()
 			}
 			flatten = current
+			d.noteResume(ctx)
 			if unfinished && time.Since(pendingSince) > d.Timing.Lease.Duration+patience {
 				err = fmt.Errorf("no leader has taken it up")
 			}

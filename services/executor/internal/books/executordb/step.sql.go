@@ -224,6 +224,30 @@ func (q *Queries) OutboxInsert(ctx context.Context, subjects []string, botIds []
 	return err
 }
 
+const riskStateResumedAt = `-- name: RiskStateResumedAt :many
+SELECT changed_at FROM trading.risk_state WHERE account = $1 AND NOT halted
+`
+
+func (q *Queries) RiskStateResumedAt(ctx context.Context, account string) ([]time.Time, error) {
+	rows, err := q.db.Query(ctx, riskStateResumedAt, account)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var items []time.Time
+	for rows.Next() {
+		var changed_at time.Time
+		if err := rows.Scan(&changed_at); err != nil {
+			return nil, err
+		}
+		items = append(items, changed_at)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return items, nil
+}
+
 const stepBegin = `-- name: StepBegin :one
 SELECT r.executor_epoch, r.controls_version, r.halted, r.reducing, r.rule, r.reason, r.changed_at,
     -- Dry runs come last and few at a time, so that no number of them can delay a halt.
