@@ -18,6 +18,8 @@ type health struct {
 	downSince, upSince   time.Time
 	// awaitedSince is when the venue accepted an order that the stream has said nothing since.
 	awaitedSince time.Time
+	// distrusted is true from when the stream is found silent until it speaks. A new connection proves nothing.
+	distrusted bool
 
 	failures     int
 	heldOffUntil time.Time
@@ -37,7 +39,7 @@ func (e *Engine) Stream(up bool) {
 	}
 }
 
-func (e *Engine) streamSpoke() { e.health.awaitedSince = time.Time{} }
+func (e *Engine) streamSpoke() { e.health.awaitedSince, e.health.distrusted = time.Time{}, false }
 
 // noteAnswer feeds the circuit breaker and the watch for a silent stream.
 func (e *Engine) noteAnswer(o *tracked, failure *order.Failure) {
@@ -83,6 +85,7 @@ func (e *Engine) watchHealth() {
 		h.streamDead = h.streamDead || e.due(h.downSince.Add(staleAfter))
 	case !h.awaitedSince.IsZero() && e.due(h.awaitedSince.Add(staleAfter)):
 		h.streamDead, h.streamUp, h.awaitedSince, e.out.Reconnect = true, false, time.Time{}, true
+		h.distrusted = true
 	case !e.surveys.lastFull.Before(h.upSince):
 		h.streamDead = false
 	}

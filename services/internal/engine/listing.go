@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"slices"
 	"strings"
 	"time"
 
@@ -91,10 +92,9 @@ func (e *Engine) Quote(quote market.Quote) (matters bool) {
 
 // awaitsPrice reports whether a symbol's first streamed price may still be on its way.
 func (e *Engine) awaitsPrice(l *listing) bool {
-	if e.budget.HeldUntil.After(e.now) {
-		l.watchedAt = e.now
-	}
-	return l.quote.At.IsZero() && l.unlisted == "" && !e.due(l.watchedAt.Add(firstPriceWait))
+	// No price could come before the venue was reached, or while it wanted no calls.
+	from := slices.MaxFunc([]time.Time{l.watchedAt, e.surveys.firstDone, e.record.HeldUntil}, time.Time.Compare)
+	return l.quote.At.IsZero() && l.unlisted == "" && !e.due(from.Add(firstPriceWait))
 }
 
 // rules returns the instrument, or one with no bounds while it is not known.

@@ -27,6 +27,8 @@ const (
 type SurveyRequest struct {
 	// Full covers the whole account, with its balance. Otherwise only Symbols are covered.
 	Full bool
+	// Unheard is true of a full survey if the stream may have missed trades, in symbols that nobody watches too.
+	Unheard bool
 	// Urgent is true if an exit may be waiting for the answer.
 	Urgent  bool
 	Symbols []event.Symbol
@@ -73,6 +75,8 @@ type surveys struct {
 	// lastFull is when the last complete full survey started, and sawFlat whether it found nothing at all.
 	lastFull time.Time
 	sawFlat  bool
+	// firstDone is when the first full survey ended.
+	firstDone time.Time
 	// lookAt lists the symbols with an order that is due a look.
 	lookAt []*listing
 }
@@ -140,7 +144,7 @@ func (e *Engine) planSurvey() {
 	}
 	urgent := !e.reconciled || len(e.goals) > 0
 	full := e.due(s.nextFull) || s.wantFull || !e.reconciled
-	if !full && (!e.health.streamUp || e.health.streamDead) && e.due(s.polledAt.Add(pollGap)) {
+	if !full && (!e.health.streamUp || e.health.streamDead || e.health.distrusted) && e.due(s.polledAt.Add(pollGap)) {
 		s.polledAt = e.now
 		listings = slices.DeleteFunc(slices.Clone(e.listings.all), func(l *listing) bool { return len(l.slots) == 0 })
 	}
@@ -158,6 +162,7 @@ func (e *Engine) planSurvey() {
 	}
 	request := &SurveyRequest{Full: full, Urgent: urgent, startedAt: e.now}
 	if !e.record.OpenedAt.IsZero() {
+		request.Unheard = full && (!e.reconciled || !e.health.streamUp || e.health.distrusted || s.lastFull.Before(e.health.upSince))
 		lookback := backoff(e.settings.Timing.ReconcileOverlap.Duration+e.venue.ReadLag, 2*(s.unexplained-1), deepestLookback)
 		request.TradesSince = e.record.TradesThrough.Add(-lookback)
 		request.FlowsSince = e.record.TradesThrough.Add(-max(lookback, flowLookback))
@@ -266,7 +271,9 @@ func (e *Engine) surveyedOrder(report order.Report, survey *Survey) {
 }
 
 func (e *Engine) surveyedAccount(survey *Survey, allBooked bool) {
-	e.reconciled = true
+	if !e.reconciled {
+		e.reconciled, e.surveys.firstDone = true, e.now
+	}
 	e.surveys.lastFull, e.surveys.sawFlat = survey.startedAt, len(survey.Holdings)+len(survey.Open) == 0
 	e.record.ReconciledAt, e.record.Currency, e.out.Account = e.now, survey.Balance.Currency, &e.record
 	if allBooked && survey.VenueTime.After(e.record.TradesThrough) {

@@ -4,6 +4,7 @@ package link
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"sync"
 	"sync/atomic"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/sluice-trading/sluice/services/executor/internal/venue"
 	"github.com/sluice-trading/sluice/services/internal/config"
+	"github.com/sluice-trading/sluice/services/internal/order"
 )
 
 // Link is a venue that is prepared on first need. It outlives terms of leadership.
@@ -60,6 +62,13 @@ func Persist(ctx context.Context, log *slog.Logger, what string, attempt func() 
 		if err != nil && err.Error() != logged {
 			logged = err.Error()
 			log.Warn(what+" failed; trying again", "error", err)
+		}
+		if failure, ok := errors.AsType[*order.Failure](err); ok && failure.RetryAfter > 0 {
+			// The venue has said when to come back: no sooner, and no later.
+			if pause = firstPause; !Sleep(ctx, failure.RetryAfter) {
+				return
+			}
+			continue
 		}
 		if !Sleep(ctx, pause) {
 			return

@@ -79,7 +79,14 @@ func (l *Link) FollowQuotes(ctx context.Context, symbol event.Symbol, staleAfter
 	})
 	Persist(ctx, l.Log.With("symbol", symbol), "the price stream", func() (bool, error) {
 		return false, watched(ctx, func(ctx context.Context) error {
+			// A new connection may open with a polled price, which does not show that the stream is back.
+			reopening := heardAfter.Load() != 0
 			return l.StreamQuotes(ctx, symbol, func(quote market.Quote) {
+				if reopening {
+					reopening = false
+					onQuote(quote, false)
+					return
+				}
 				heardAfter.Store(int64(time.Since(began)))
 				onQuote(quote, true)
 			})

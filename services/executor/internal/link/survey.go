@@ -25,7 +25,7 @@ func (l *Link) Survey(ctx context.Context, books Books, request engine.SurveyReq
 		ctx = venue.Urgent(ctx)
 	}
 	s := &surveyor{link: l, books: books, Survey: engine.Survey{SurveyRequest: request}}
-	for _, read := range []func(context.Context) error{s.account, s.rules, s.openOrders, s.lookups, s.trades, s.flows} {
+	for _, read := range []func(context.Context) error{s.account, s.rules, s.tradedElsewhere, s.openOrders, s.lookups, s.trades, s.flows} {
 		if s.Err = read(ctx); s.Err != nil {
 			break
 		}
@@ -78,6 +78,21 @@ func (s *surveyor) rules(ctx context.Context) error {
 		}
 	}
 	return nil
+}
+
+// tradedElsewhere finds the symbols in which a position was opened and closed again while nobody listened.
+func (s *surveyor) tradedElsewhere(ctx context.Context) error {
+	finder, ok := s.link.Venue.(venue.TradeFinder)
+	if !ok || !s.Unheard {
+		return nil
+	}
+	symbols, err := finder.TradedSymbols(ctx, s.TradesSince)
+	for _, symbol := range symbols {
+		if err == nil {
+			err = s.include(ctx, symbol)
+		}
+	}
+	return err
 }
 
 // include brings a symbol into the survey's scope, with its rules.

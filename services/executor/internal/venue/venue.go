@@ -91,6 +91,12 @@ type DeadManSwitch interface {
 	CancelAfter(ctx context.Context, symbol event.Symbol, countdown time.Duration) error
 }
 
+// TradeFinder is implemented by venues that list trades only by symbol.
+type TradeFinder interface {
+	// TradedSymbols names those with a trade at or after since.
+	TradedSymbols(ctx context.Context, since time.Time) ([]event.Symbol, error)
+}
+
 // Budget is what the venue's rate limits allow at this moment.
 type Budget struct {
 	// Entries leaves out the part that is held back for exits; Exits includes it.

@@ -29,7 +29,10 @@ import (
 // Driver opens Binance accounts.
 var Driver = venue.Driver{Open: open, RealMoney: realMoney}
 
-var _ venue.DeadManSwitch = (*adapter)(nil)
+var (
+	_ venue.DeadManSwitch = (*adapter)(nil)
+	_ venue.TradeFinder   = (*adapter)(nil)
+)
 
 type adapter struct {
 	settings

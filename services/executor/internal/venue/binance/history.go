@@ -149,10 +149,37 @@ func (w wireIncome) kind() order.FlowKind {
 	return order.FlowOther
 }
 
+func (w wireIncome) id() string { return w.Type + ":" + w.ID.String() }
+
 // CashFlows implements venue.Reader.
 func (a *adapter) CashFlows(ctx context.Context, since time.Time) ([]order.CashFlow, error) {
-	seen := map[string]bool{}
+	rows, err := a.income(ctx, since)
 	var flows []order.CashFlow
+	for _, row := range rows {
+		if row.kind() != "" {
+			flows = append(flows, order.CashFlow{
+				ID: row.id(), Kind: row.kind(), Symbol: row.Symbol, Currency: row.Currency, Amount: row.Amount, At: fromMillis(row.Time),
+			})
+		}
+	}
+	return flows, err
+}
+
+// TradedSymbols implements venue.TradeFinder, from the fees and profits that trades leave in the income history.
+func (a *adapter) TradedSymbols(ctx context.Context, since time.Time) ([]event.Symbol, error) {
+	rows, err := a.income(ctx, since.Truncate(time.Second)) // Income's times may be whole seconds.
+	var symbols []event.Symbol
+	for _, row := range rows {
+		if row.kind() == "" && row.Symbol != "" {
+			symbols = append(symbols, row.Symbol)
+		}
+	}
+	return distinct(symbols), err
+}
+
+func (a *adapter) income(ctx context.Context, since time.Time) ([]wireIncome, error) {
+	seen := map[string]bool{}
+	var rows []wireIncome
 	for during := range spans(since, a.Now()) {
 		for {
 			var page []wireIncome
@@ -162,11 +189,8 @@ func (a *adapter) CashFlows(ctx context.Context, since time.Time) ([]order.CashF
 			latest := during.start
 			for _, row := range page {
 				latest = max(latest, row.Time)
-				if id := row.Type + ":" + row.ID.String(); row.kind() != "" && !seen[id] {
-					seen[id] = true
-					flows = append(flows, order.CashFlow{
-						ID: id, Kind: row.kind(), Symbol: row.Symbol, Currency: row.Currency, Amount: row.Amount, At: fromMillis(row.Time),
-					})
+				if key := row.id() + " " + string(row.Symbol); !seen[key] {
+					seen[key], rows = true, append(rows, row)
 				}
 			}
 			if len(page) < pageSize {
@@ -179,7 +203,7 @@ func (a *adapter) CashFlows(ctx context.Context, since time.Time) ([]order.CashF
 			during.start = latest
 		}
 	}
-	return flows, nil
+	return rows, nil
 }
 
 func distinct(symbols []event.Symbol) []event.Symbol {
