@@ -78,3 +78,27 @@ sql:
         <<: *go
         package: relaydb
         out: services/relay/internal/relaydb
+  - engine: postgresql
+    schema: sql/migrations
+    queries: sql/queries/drill
+    gen:
+      go:
+        <<: *go
+        package: drilldb
+        out: services/internal/drill/drilldb
+  - engine: postgresql
+    schema: sql/migrations
+    queries: sql/queries/tokens
+    gen:
+      go:
+        <<: *go
+        package: tokensdb
+        out: services/internal/tokens/tokensdb
+  - engine: postgresql
+    schema: sql/migrations
+    queries: sql/queries/manager
+    gen:
+      go:
+        <<: *go
+        package: managerdb
+        out: services/manager/internal/managerdb

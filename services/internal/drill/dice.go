@@ -1,0 +1,41 @@
+package drill
+
+import (
+	"hash/fnv"
+	"math/rand/v2"
+	"time"
+)
+
+// dice is one actor's own sequence from the seed, which no other actor's timing can disturb.
+type dice struct{ *rand.Rand }
+
+func newDice(seed uint64, name string) dice {
+	hash := fnv.New64a()
+	_, _ = hash.Write([]byte(name))
+	return dice{rand.New(rand.NewPCG(seed, hash.Sum64()))}
+}
+
+func (d dice) between(least, most int) int { return least + d.IntN(most-least+1) }
+
+func (d dice) oneIn(n int) bool { return d.IntN(n) == 0 }
+
+// about returns from half to one and a half times the mean.
+func (d dice) about(mean time.Duration) time.Duration {
+	return mean/2 + time.Duration(d.Int64N(int64(mean)+1))
+}
+
+// deck deals every card once before it deals any again, so that a short drill meets many kinds.
+type deck[Card any] struct {
+	dice  dice
+	cards []Card
+	left  []int
+}
+
+func (d *deck[Card]) deal() Card {
+	if len(d.left) == 0 {
+		d.left = d.dice.Perm(len(d.cards))
+	}
+	card := d.cards[d.left[0]]
+	d.left = d.left[1:]
+	return card
+}

@@ -1,0 +1,130 @@
+package drill
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/sluice-trading/sluice/pkg/decimal"
+	"github.com/sluice-trading/sluice/pkg/event"
+	"github.com/sluice-trading/sluice/services/internal/order"
+)
+
+func (p *placement) String() string {
+	if p.intent == nil {
+		return fmt.Sprintf("order %s (%s %s %s at %s)", p.ClientID, p.Side, p.Qty, p.Symbol, clock(p.at))
+	}
+	return fmt.Sprintf("order %s of %s", p.ClientID, p.intent)
+}
+
+func clock(at time.Time) string { return at.UTC().Format("15:04:05.000") }
+
+// judgePlacements accounts for every order that the venue accepted.
+func (j *judge) judgePlacements() {
+	for _, p := range j.placements {
+		if p.times > 1 {
+			j.add(Doubles, "%s was accepted %d times", p, p.times)
+		}
+		if p.intent == nil {
+			j.judgeUnasked(p)
+			continue
+		}
+		h := p.intent
+		if most := h.mostQty(p.asked.Qty); h.Action != event.ClosePosition && (p.traded.Greater(most) || p.Side != p.asked.Side) {
+			j.add(Doubles, "%s was to %s at most %s, and did %s %s", p, p.asked.Side, most, p.Side, p.traded)
+		}
+		if !p.deferred && !h.ExpiresAt.IsZero() && p.at.After(h.ExpiresAt) {
+			j.add(Late, "%s was accepted at %s, %s after its expiry", p, clock(p.at), p.at.Sub(h.ExpiresAt))
+		}
+		if !p.asked.ReduceOnly && !p.ReduceOnly {
+			j.judgeHalts(p)
+		}
+	}
+}
+
+// judgeUnasked catches a double under a fresh client id. Sluice may send only two kinds of order
+// of its own accord: the exits of an entry that asked for them, and the closes of a flatten.
+func (j *judge) judgeUnasked(p *placement) {
+	o := j.booked[p.ClientID]
+	switch {
+	case order.ClientID(p.ClientID).IsEmergency() || o != nil && order.Role(o.Role) == order.Close && o.IntentID == "":
+		if bot := j.owner(p.ClientID); !j.flattening(bot, p.at) || bot == "" && !p.ReduceOnly {
+			j.add(Doubles, "%s passes for a flatten's close, and is not one", p)
+		}
+	case o != nil && (order.Role(o.Role).Protective() || order.Role(o.Role) == order.Close):
+		h := j.intents[intentKey{event.BotID(o.BotID), event.IntentID(o.IntentID)}]
+		if h == nil || !h.isProtectedBy(p) {
+			j.add(Doubles, "%s passes for the %s of %s's %s, and is not", p, o.Role, o.BotID, o.IntentID)
+		}
+	default:
+		j.add(Doubles, "%s belongs to no intent", p)
+	}
+}
+
+func (h *history) isProtectedBy(exit *placement) bool {
+	for _, entry := range h.placed {
+		asked := entry.asked.StopLoss.IsPositive() || entry.asked.TakeProfit.IsPositive()
+		if asked && entry.Symbol == exit.Symbol && entry.Side != exit.Side && !exit.Qty.Greater(h.traded()) {
+			return true
+		}
+	}
+	return false
+}
+
+// judgeHalts looks for an entry that was claimed while a halt stood. One that was claimed just
+// before may still arrive, for as long as its send window lasts.
+func (j *judge) judgeHalts(p *placement) {
+	for _, h := range j.Diary.Halts {
+		if h.Held.IsZero() || h.Bot != "" && h.Bot != p.intent.Bot || p.at.Before(h.Held) {
+			continue
+		}
+		during := func(at time.Time) bool { return at.After(h.Held) && (h.Lifted.IsZero() || at.Before(h.Lifted)) }
+		o := j.booked[p.ClientID]
+		provenLate := p.intent.At.After(h.Held) || p.at.After(h.Held.Add(sendWindow))
+		if during(p.at) && provenLate || o != nil && o.SentAt != nil && during(*o.SentAt) {
+			j.add(DuringHalt, "%s was accepted at %s, and the %s had stood since %s", p, clock(p.at), h.Command, clock(h.Held))
+		}
+	}
+}
+
+// judgeBooking holds the books to the venue's record, trade by trade and order by order.
+func (j *judge) judgeBooking() {
+	// Venues spell their trade ids in many ways, so trades are matched by all that they say.
+	describe := func(clientID, side string, qty decimal.Decimal, symbol string, price decimal.Decimal) string {
+		return fmt.Sprintf("%s %s %s at %s for order %s", side, qty, symbol, price, clientID)
+	}
+	unbooked := map[string]int{}
+	for _, t := range j.Venue.Trades {
+		unbooked[describe(t.ClientID, string(t.Side), t.Qty, string(t.Symbol), t.Price)]++
+	}
+	for _, t := range j.Trades {
+		trade := describe(t.ClientID, t.Side, t.Qty, t.Symbol, t.Price)
+		if unbooked[trade]--; unbooked[trade] < 0 {
+			j.add(Losses, "a trade is booked more often than it happened: %s", trade)
+		} else if !t.MovedQty.Equal(t.Qty) {
+			j.add(Losses, "a trade moved positions by %s: %s", t.MovedQty, trade)
+		}
+	}
+	for _, t := range j.Venue.Trades {
+		if trade := describe(t.ClientID, string(t.Side), t.Qty, string(t.Symbol), t.Price); unbooked[trade] > 0 {
+			unbooked[trade]--
+			j.add(Losses, "a trade is not booked: %s", trade)
+		}
+	}
+
+	for _, p := range j.placements {
+		switch o := j.booked[p.ClientID]; {
+		case o == nil && p.intent != nil:
+			j.add(Losses, "%s reached the venue, and is not in the books", p)
+		case o == nil:
+		case p.intent != nil && (o.BotID != string(p.intent.Bot) || o.IntentID != string(p.intent.ID)):
+			j.add(Losses, "%s is booked to %s", p, o.BotID)
+		case !o.FilledQty.Equal(p.traded):
+			j.add(Losses, "%s traded %s, and is booked as %s with %s filled", p, p.traded, o.Status, o.FilledQty)
+		}
+	}
+	for _, o := range j.Orders {
+		if j.atVenue[o.ClientID] == nil && (o.FilledQty.IsPositive() || event.Status(o.Status) == event.StatusFilled) {
+			j.add(Losses, "order %s of %s's %s is booked as %s, and the venue never had it", o.ClientID, o.BotID, o.IntentID, o.Status)
+		}
+	}
+}

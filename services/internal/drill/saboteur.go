@@ -1,0 +1,255 @@
+package drill
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"strings"
+	"time"
+
+	"github.com/sluice-trading/sluice/pkg/event"
+	"github.com/sluice-trading/sluice/services/internal/bus"
+	"github.com/sluice-trading/sluice/services/internal/simctl"
+	"github.com/sluice-trading/sluice/services/internal/stack"
+)
+
+const (
+	// processFaultGap is about how long the stack is left alone between two process faults.
+	processFaultGap = 1500 * time.Millisecond
+	outage          = 400 * time.Millisecond
+)
+
+// errMissed says that a fault found nothing to strike. It is not counted.
+var errMissed = errors.New("missed")
+
+// saboteur deals the faults.
+type saboteur struct {
+	*rig
+	processFaults deck[fault]
+	venueFaults   deck[simctl.Fault]
+	streamFaults  deck[fault]
+	venueFaultGap time.Duration
+}
+
+type fault struct {
+	kind   string
+	strike strike
+}
+
+// strike does harm, and leaves every part running or restarting. pause is a seeded span of about an outage.
+type strike func(ctx context.Context, pause time.Duration) error
+
+// pair is a service's two processes, and the lease that they compete for.
+type pair struct {
+	lease string
+	parts [2]stack.Name
+}
+
+var (
+	executors = pair{"executor:" + string(event.DefaultAccount), [...]stack.Name{stack.Executor, stack.ExecutorStandby}}
+	relays    = pair{"relay", [...]stack.Name{stack.Relay, stack.RelayStandby}}
+)
+
+func newSaboteur(r *rig, options Options) *saboteur {
+	perSecond := max(usualFaultsPerSecond, float64(options.Faults)/options.Duration.Seconds())
+	s := &saboteur{rig: r, venueFaultGap: time.Duration(float64(time.Second) / perSecond)}
+	kill, freeze := fault{"kill_executor", s.kill(executors)}, fault{"freeze_executor", s.freeze(executors)}
+	s.processFaults = deck[fault]{dice: newDice(options.Seed, "process faults"), cards: []fault{
+		kill, kill, freeze, freeze,
+		{"kill_both_executors", s.crash(executors.parts[:]...)},
+		{"stop_executor", s.stop(executors)},
+		{"kill_executor_in_commit", s.killInCommit},
+		{"abort_commit", s.abortCommit},
+		{"kill_relay", s.kill(relays)},
+		{"freeze_relay", s.freeze(relays)},
+		{"kill_postgres", s.crash(stack.Postgres)},
+		{"freeze_postgres", s.suspend(stack.Postgres)},
+		{"cut_postgres_sessions", s.cutSessions},
+		{"kill_nats", s.crash(stack.NATS)},
+		{"freeze_nats", s.suspend(stack.NATS)},
+		{"delete_stream", s.deleteStream()},
+	}}
+	dice := newDice(options.Seed, "venue faults")
+	s.venueFaults = deck[simctl.Fault]{dice: dice, cards: venueFaults}
+	s.streamFaults = deck[fault]{dice: dice, cards: []fault{
+		{"cut_streams", func(ctx context.Context, _ time.Duration) error { return s.sim.CutStreams(ctx) }},
+		{"expire_session", func(ctx context.Context, _ time.Duration) error { return s.sim.ExpireSession(ctx) }},
+	}}
+	return s
+}
+
+// harmProcesses does not wait for one fault to be got over before it deals the next.
+func (s *saboteur) harmProcesses(ctx context.Context, end time.Time) error {
+	dice := s.processFaults.dice
+	for gap := processFaultGap / 2; sleepBefore(ctx, dice.about(gap), end); gap = processFaultGap {
+		if err := s.deal(ctx, s.processFaults.deal(), dice.about(outage)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *saboteur) deal(ctx context.Context, f fault, pause time.Duration) error {
+	s.log.Info("fault", "kind", f.kind)
+	switch err := f.strike(ctx, pause); {
+	case errors.Is(err, errMissed):
+		s.log.Info("fault missed", "kind", f.kind, "error", err)
+	case err != nil:
+		return fmt.Errorf("%s: %w", f.kind, err)
+	default:
+		s.journal.harmed(f.kind)
+	}
+	return nil
+}
+
+func missedIf(err error) error {
+	if err != nil {
+		return fmt.Errorf("%w: %w", errMissed, err)
+	}
+	return nil
+}
+
+// leader waits a little for one of the pair to hold the lease.
+func (s *saboteur) leader(ctx context.Context, p pair) (part *stack.Part, err error) {
+	ctx, cancel := context.WithTimeout(ctx, 2*serviceLease)
+	defer cancel()
+	err = persist(ctx, func() error {
+		holder, err := s.queries.LeaderHolder(ctx, p.lease)
+		for _, name := range p.parts {
+			if part = s.stack.Part(name); strings.Contains(holder, fmt.Sprintf(":%d:", part.PID())) {
+				return nil
+			}
+		}
+		return errors.Join(err, errors.New("nobody leads"))
+	})
+	return part, missedIf(err)
+}
+
+func (s *saboteur) kill(p pair) strike {
+	return func(ctx context.Context, _ time.Duration) error {
+		part, err := s.leader(ctx, p)
+		if err == nil {
+			part.Kill()
+		}
+		return err
+	}
+}
+
+// stop is a deployment: the leader is asked to go, and is started again.
+func (s *saboteur) stop(p pair) strike {
+	return func(ctx context.Context, _ time.Duration) error {
+		part, err := s.leader(ctx, p)
+		if err != nil {
+			return err
+		}
+		part.Stop()
+		return part.Start(ctx)
+	}
+}
+
+// freeze outlasts the lease, so the leader wakes up to find a successor at work.
+func (s *saboteur) freeze(p pair) strike {
+	return func(ctx context.Context, pause time.Duration) error {
+		part, err := s.leader(ctx, p)
+		if err != nil {
+			return err
+		}
+		return s.suspend(part.Name)(ctx, serviceLease+pause)
+	}
+}
+
+func (s *saboteur) suspend(name stack.Name) strike {
+	return func(ctx context.Context, pause time.Duration) error {
+		part := s.stack.Part(name)
+		part.Freeze()
+		defer part.Thaw()
+		sleep(ctx, pause)
+		return nil
+	}
+}
+
+// crash is kill -9, with an outage before the restart.
+func (s *saboteur) crash(names ...stack.Name) strike {
+	return func(ctx context.Context, pause time.Duration) (err error) {
+		for _, name := range names {
+			s.stack.Part(name).Crash()
+		}
+		sleep(ctx, pause)
+		for _, name := range names {
+			err = errors.Join(err, s.stack.Part(name).Start(ctx))
+		}
+		return errors.Join(err, s.stack.Part(names[0]).WaitReady(ctx))
+	}
+}
+
+func (s *saboteur) cutSessions(ctx context.Context, _ time.Duration) error {
+	return missedIf(s.queries.SessionsCut(ctx))
+}
+
+func (s *saboteur) deleteStream() strike {
+	streams, turn := [...]string{bus.IntentStream, event.EventStream, bus.RiskStream}, 0
+	return func(ctx context.Context, _ time.Duration) error {
+		ctx, cancel := context.WithTimeout(ctx, time.Second)
+		defer cancel()
+		defer func() { turn++ }()
+		return missedIf(s.bus.JetStream.DeleteStream(ctx, streams[turn%len(streams)]))
+	}
+}
+
+// killInCommit leaves orders that are committed and were never sent.
+func (s *saboteur) killInCommit(ctx context.Context, _ time.Duration) error {
+	part, err := s.leader(ctx, executors)
+	if err != nil {
+		return err
+	}
+	return s.inCommit(ctx, func(int32) error {
+		part.Kill()
+		return nil
+	})
+}
+
+// abortCommit undoes a step that the executor has decided.
+func (s *saboteur) abortCommit(ctx context.Context, _ time.Duration) error {
+	return s.inCommit(ctx, func(session int32) error { return s.queries.SessionCut(ctx, session) })
+}
+
+// inCommit catches the executor as it commits an entry, a moment that chance alone seldom hits.
+func (s *saboteur) inCommit(ctx context.Context, harm func(session int32) error) error {
+	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
+	defer cancel()
+	tx, err := s.pool.Begin(ctx)
+	if err != nil {
+		return missedIf(err)
+	}
+	defer func() { _ = tx.Rollback(ctx) }()
+	locker := s.queries.WithTx(tx)
+	if err := locker.UsageLock(ctx); err != nil {
+		return missedIf(err)
+	}
+	for sleep(ctx, pollInterval) {
+		if waiters, err := locker.UsageWaiters(ctx); err != nil {
+			return missedIf(err)
+		} else if len(waiters) > 0 {
+			return missedIf(harm(waiters[0]))
+		}
+	}
+	return errMissed
+}
+
+// count returns the faults that have struck so far. One that was armed and never fired is not among them.
+func (s *saboteur) count(ctx context.Context) (Faults, error) {
+	stats, err := s.sim.Stats(ctx)
+	faults := Faults{Process: map[string]int{}, Venue: map[string]int{}}
+	maps.Copy(faults.Process, s.journal.Faults)
+	for kind, n := range stats.Fired {
+		faults.Venue[string(kind)] = n
+	}
+	for _, fault := range s.streamFaults.cards {
+		if n := faults.Process[fault.kind]; n > 0 {
+			faults.Venue[fault.kind] = n
+			delete(faults.Process, fault.kind)
+		}
+	}
+	return faults, err
+}

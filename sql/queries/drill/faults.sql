@@ -1,0 +1,22 @@
+-- How the drill does harm through the database.
+
+-- name: LeaderHolder :one
+SELECT holder FROM trading.service_leases WHERE name = $1;
+
+-- name: BotLeaseExpire :execrows
+UPDATE trading.bot_leases SET expires_at = clock_timestamp()
+WHERE bot_id = $1 AND released_at IS NULL AND expires_at > clock_timestamp();
+
+-- name: SessionsCut :exec
+SELECT pg_terminate_backend(pid) FROM pg_catalog.pg_stat_activity
+WHERE datname = current_database() AND backend_type = 'client backend' AND pid <> pg_backend_pid();
+
+-- Every step that claims an entry writes to this table, and then waits for the lock.
+-- name: UsageLock :exec
+LOCK TABLE trading.daily_usage IN SHARE MODE;
+
+-- name: UsageWaiters :many
+SELECT pid::integer FROM pg_catalog.pg_locks WHERE relation = 'trading.daily_usage'::regclass AND mode = 'RowExclusiveLock' AND NOT granted;
+
+-- name: SessionCut :exec
+SELECT pg_terminate_backend(@pid::integer, 2000);
