@@ -100,7 +100,7 @@ func (a *adapter) Instrument(ctx context.Context, symbol event.Symbol) (market.I
 		}
 	}
 	// An exit needs no leverage. An entry can do without the bound, which Binance enforces itself.
-	if !venue.IsUrgent(ctx) {
+	if !venue.IsUrgent(ctx) && a.sign != nil {
 		if instrument.MaxLeverage, err = a.maxLeverage(ctx, instrument.Symbol); err != nil {
 			a.log.DebugContext(ctx, "could not read the greatest leverage", "symbol", instrument.Symbol, "error", err)
 		}
