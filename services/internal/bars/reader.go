@@ -39,7 +39,8 @@ type Options struct {
 	Location *time.Location
 }
 
-func (o Options) validate() error {
+// Validate says what is wrong with the options, if anything.
+func (o Options) Validate() error {
 	switch {
 	case o.DateOrder != "" && o.DateOrder != DayFirst && o.DateOrder != MonthFirst:
 		return fmt.Errorf("the date order is %q; it must be %s or %s", o.DateOrder, DayFirst, MonthFirst)
@@ -75,7 +76,7 @@ type Reader struct {
 // Open reads as much of a file as it takes to learn its form. A pipe, or a file with its newest
 // bar first, is copied to a temporary file.
 func Open(path string, options Options) (*Reader, error) {
-	if err := options.validate(); err != nil {
+	if err := options.Validate(); err != nil {
 		return nil, err
 	}
 	src, err := openSource(path)

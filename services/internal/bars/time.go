@@ -12,6 +12,14 @@ import (
 
 var errAmbiguousDate = errors.New("could have its day or its month first, and no other date settles it; give --date-order dmy or mdy")
 
+// ParseTime reads one time, in any form that the time of a bar may have.
+func ParseTime(text string, options Options) (time.Time, error) {
+	if options.Location == nil {
+		options.Location = time.UTC
+	}
+	return (&layout{Options: options, clock: absent}).time(strings.TrimSpace(text), "")
+}
+
 // time reads when a bar starts. clock is empty unless the time of day has a column of its own.
 func (l *layout) time(date, clock string) (time.Time, error) {
 	if at, ok := l.numericTime(date); ok {
