@@ -1,3 +1,6 @@
+-- These plans are made once, perhaps while the tables are empty. So a batch of keys is looked up
+-- through a LATERAL that OFFSET 0 keeps from being reordered, and an update names its keys in an array too.
+
 -- name: StepBegin :one
 -- Takes the account's lock, and reads what the step needs in the same round trip.
 SELECT r.executor_epoch, r.controls_version, r.halted, r.reducing, r.rule, r.reason, r.changed_at,
@@ -7,11 +10,11 @@ SELECT r.executor_epoch, r.controls_version, r.halted, r.reducing, r.rule, r.rea
         ORDER BY c.command = 'dry_run', c.issued_at, c.id LIMIT 64) c)::json AS commands,
     (SELECT json_agg(json_build_object('bot_id', l.bot_id, 'epoch', l.epoch))
      FROM json_populate_recordset(NULL::trading.bot_leases, @leases::json) k
-     JOIN trading.bot_leases l ON (l.bot_id, l.epoch) = (k.bot_id, k.epoch)
+     CROSS JOIN LATERAL (SELECT * FROM trading.bot_leases b WHERE (b.bot_id, b.epoch) = (k.bot_id, k.epoch) OFFSET 0) l
      WHERE l.released_at IS NOT NULL OR l.expires_at > clock_timestamp())::json AS good_leases,
     (SELECT json_agg(i ORDER BY i.id)
      FROM json_populate_recordset(NULL::trading.order_intents, @intents::json) k
-     JOIN trading.intents_to_decide i ON (i.bot_id, i.intent_id) = (k.bot_id, k.intent_id)
+     CROSS JOIN LATERAL (SELECT * FROM trading.intents_to_decide d WHERE (d.bot_id, d.intent_id) = (k.bot_id, k.intent_id) OFFSET 0) i
      WHERE i.account = @account::text)::json AS intents,
     clock_timestamp()::timestamptz AS now
 FROM (SELECT * FROM trading.risk_state s WHERE s.account = @account::text FOR NO KEY UPDATE) r;
@@ -23,18 +26,18 @@ WHERE account = @account AND decided_at IS NULL ORDER BY is_exit DESC, id LIMIT 
 -- name: IntentsUndecidedBefore :one
 -- Those that a cancel overtook: the bot's with the given ids, or with none given, all of the bot's.
 SELECT json_agg(i ORDER BY i.id)::json FROM trading.intents_to_decide i
-WHERE i.id IN (
+WHERE i.id = ANY (ARRAY(
     SELECT n.id FROM trading.order_intents n WHERE n.bot_id = @bot_id AND n.intent_id = ANY (@intent_ids::text[])
     UNION ALL
     SELECT w.id FROM trading.order_intents w
     WHERE cardinality(@intent_ids::text[]) = 0 AND w.account = @account AND w.decided_at IS NULL AND w.bot_id || '' = @bot_id
-) AND i.account = @account AND NOT i.decided AND i.id < @before;
+)) AND i.account || '' = @account AND NOT i.decided AND i.id + 0 < @before::bigint;
 
 -- name: IntentsDecide :exec
 UPDATE trading.order_intents i SET status = n.status, rule = n.rule, detail = n.detail, result = n.result,
     client_id = n.client_id, approved_by = coalesce(n.approved_by, i.approved_by),
     decided_at = CASE WHEN n.status NOT IN ('pending', 'held', 'awaiting_approval') THEN coalesce(i.decided_at, @now::timestamptz) END
-FROM json_populate_recordset(NULL::trading.order_intents, @records::json) n WHERE i.id = n.id;
+FROM json_populate_recordset(NULL::trading.order_intents, @records::json) n WHERE i.id = n.id AND i.id = ANY (@ids::bigint[]);
 
 -- name: CommandInsert :exec
 INSERT INTO trading.risk_commands (account, command_id, command, bot_id, actor, reason, issued_at)

@@ -57,8 +57,20 @@ func saveFor[T any](c *committer, name string, rows []T, query func(context.Cont
 
 func (c *committer) orders(now time.Time, rows *engine.Rows) {
 	save(c, rows.NewOrders, c.queries.OrdersInsert)
-	save(c, rows.Orders, c.queries.OrdersUpdate)
-	save(c, rows.Intents, func(ctx context.Context, records []byte) error { return c.queries.IntentsDecide(ctx, now, records) })
+	save(c, rows.Orders, func(ctx context.Context, records []byte) error {
+		ids := make([]string, len(rows.Orders))
+		for i, o := range rows.Orders {
+			ids[i] = string(o.ClientID)
+		}
+		return c.queries.OrdersUpdate(ctx, ids, records)
+	})
+	save(c, rows.Intents, func(ctx context.Context, records []byte) error {
+		ids := make([]int64, len(rows.Intents))
+		for i, outcome := range rows.Intents {
+			ids[i] = outcome.Seq
+		}
+		return c.queries.IntentsDecide(ctx, now, ids, records)
+	})
 	saveFor(c, c.account, rows.Usage, c.queries.UsageSave)
 }
 

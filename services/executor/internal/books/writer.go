@@ -39,7 +39,7 @@ func (b *Books) Lead(ctx context.Context, epoch int64, mode event.Mode, lease ti
 		// A leader that freezes inside a step must not keep the account's lock from its successor.
 		"idle_in_transaction_session_timeout": strconv.FormatInt(lease.Milliseconds()*4/5, 10),
 		// Every query here goes by an index. A plan made while the tables were small must not say otherwise.
-		"plan_cache_mode": "force_generic_plan", "enable_seqscan": "off", "enable_hashjoin": "off", "enable_mergejoin": "off",
+		"plan_cache_mode": "force_generic_plan", "enable_seqscan": "off", "enable_nestloop": "off", "enable_mergejoin": "off",
 		"enable_bitmapscan": "off", "jit": "off", "timezone": "UTC", "default_transaction_isolation": "read committed",
 	})
 	conn, err := pgx.ConnectConfig(ctx, settings)

@@ -139,11 +139,11 @@ const intentsDecide = `-- name: IntentsDecide :exec
 UPDATE trading.order_intents i SET status = n.status, rule = n.rule, detail = n.detail, result = n.result,
     client_id = n.client_id, approved_by = coalesce(n.approved_by, i.approved_by),
     decided_at = CASE WHEN n.status NOT IN ('pending', 'held', 'awaiting_approval') THEN coalesce(i.decided_at, $1::timestamptz) END
-FROM json_populate_recordset(NULL::trading.order_intents, $2::json) n WHERE i.id = n.id
+FROM json_populate_recordset(NULL::trading.order_intents, $3::json) n WHERE i.id = n.id AND i.id = ANY ($2::bigint[])
 `
 
-func (q *Queries) IntentsDecide(ctx context.Context, now time.Time, records []byte) error {
-	_, err := q.db.Exec(ctx, intentsDecide, now, records)
+func (q *Queries) IntentsDecide(ctx context.Context, now time.Time, ids []int64, records []byte) error {
+	_, err := q.db.Exec(ctx, intentsDecide, now, ids, records)
 	return err
 }
 
@@ -186,12 +186,12 @@ func (q *Queries) IntentsUndecided(ctx context.Context, account string, most int
 
 const intentsUndecidedBefore = `-- name: IntentsUndecidedBefore :one
 SELECT json_agg(i ORDER BY i.id)::json FROM trading.intents_to_decide i
-WHERE i.id IN (
+WHERE i.id = ANY (ARRAY(
     SELECT n.id FROM trading.order_intents n WHERE n.bot_id = $1 AND n.intent_id = ANY ($2::text[])
     UNION ALL
     SELECT w.id FROM trading.order_intents w
     WHERE cardinality($2::text[]) = 0 AND w.account = $3 AND w.decided_at IS NULL AND w.bot_id || '' = $1
-) AND i.account = $3 AND NOT i.decided AND i.id < $4
+)) AND i.account || '' = $3 AND NOT i.decided AND i.id + 0 < $4::bigint
 `
 
 type IntentsUndecidedBeforeParams struct {
@@ -249,6 +249,7 @@ func (q *Queries) RiskStateResumedAt(ctx context.Context, account string) ([]tim
 }
 
 const stepBegin = `-- name: StepBegin :one
+
 SELECT r.executor_epoch, r.controls_version, r.halted, r.reducing, r.rule, r.reason, r.changed_at,
     -- Dry runs come last and few at a time, so that no number of them can delay a halt.
     (SELECT json_agg(c) FROM (
@@ -256,11 +257,11 @@ SELECT r.executor_epoch, r.controls_version, r.halted, r.reducing, r.rule, r.rea
         ORDER BY c.command = 'dry_run', c.issued_at, c.id LIMIT 64) c)::json AS commands,
     (SELECT json_agg(json_build_object('bot_id', l.bot_id, 'epoch', l.epoch))
      FROM json_populate_recordset(NULL::trading.bot_leases, $2::json) k
-     JOIN trading.bot_leases l ON (l.bot_id, l.epoch) = (k.bot_id, k.epoch)
+     CROSS JOIN LATERAL (SELECT bot_id, epoch, holder, shared, acquired_at, expires_at, released_at FROM trading.bot_leases b WHERE (b.bot_id, b.epoch) = (k.bot_id, k.epoch) OFFSET 0) l
      WHERE l.released_at IS NOT NULL OR l.expires_at > clock_timestamp())::json AS good_leases,
     (SELECT json_agg(i ORDER BY i.id)
      FROM json_populate_recordset(NULL::trading.order_intents, $3::json) k
-     JOIN trading.intents_to_decide i ON (i.bot_id, i.intent_id) = (k.bot_id, k.intent_id)
+     CROSS JOIN LATERAL (SELECT id, account, bot_id, intent_id, lease_epoch, status, approved_by, created_at, body, expires_us, decided, lease_good FROM trading.intents_to_decide d WHERE (d.bot_id, d.intent_id) = (k.bot_id, k.intent_id) OFFSET 0) i
      WHERE i.account = $1::text)::json AS intents,
     clock_timestamp()::timestamptz AS now
 FROM (SELECT account, halted, reducing, rule, reason, changed_at, executor_epoch, controls_version FROM trading.risk_state s WHERE s.account = $1::text FOR NO KEY UPDATE) r
@@ -280,6 +281,8 @@ type StepBeginRow struct {
 	Now             time.Time
 }
 
+// These plans are made once, perhaps while the tables are empty. So a batch of keys is looked up
+// through a LATERAL that OFFSET 0 keeps from being reordered, and an update names its keys in an array too.
 // Takes the account's lock, and reads what the step needs in the same round trip.
 func (q *Queries) StepBegin(ctx context.Context, account string, leases []byte, intents []byte) (StepBeginRow, error) {
 	row := q.db.QueryRow(ctx, stepBegin, account, leases, intents)
