@@ -35,6 +35,8 @@ func (a *app) commands() []*cobra.Command {
 	return []*cobra.Command{
 		a.initCommand(), a.upCommand(), a.runCommand(), a.migrateCommand(), a.botCommand(),
 		a.limitsCommand(),
+		a.drillCommand(),
+		a.backtestCommand(),
 		a.versionCommand(),
 	}
 }
