@@ -24,6 +24,9 @@ type health struct {
 	failures     int
 	heldOffUntil time.Time
 	lastFailure  string
+	// leadingExit was claimed just after a pause that the venue asked for. Entries wait for its answer,
+	// or one of them could reach the venue first and bring on the next pause.
+	leadingExit  *tracked
 	surveyError  string
 	cashOffSince time.Time
 }

@@ -34,6 +34,9 @@ func (e *Engine) canSend(o *order.Order, s *slot, exit bool) bool {
 		e.wake(e.now.Add(budgetPoll))
 		return false
 	}
+	if !exit && e.health.leadingExit != nil && e.health.leadingExit.placing {
+		return false
+	}
 	return exit || e.placing < maxPlacing && e.queue.lane(o.Bot, s.Symbol).placing < e.budget.LaneDepth
 }
 
@@ -144,6 +147,9 @@ func (e *Engine) claim(o *tracked) {
 		o.Work.Closes = o.slot.lotsFor(o)
 	}
 	o.placing, o.heard, o.look = true, false, look{}
+	if o.ReduceOnly && e.now.Sub(e.record.HeldUntil) < e.settings.Timing.SendWindow.Duration {
+		e.health.leadingExit = o
+	}
 	e.placing++
 	e.queue.lane(o.Bot, o.Symbol).placing++
 	if o.Work.Leverage > 0 {
