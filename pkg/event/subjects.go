@@ -15,6 +15,9 @@ func IntentsSubject(account Account) string { return perAccount("intents.executo
 // CancelsSubject carries the notices of cancels, so that no backlog of intents delays them.
 func CancelsSubject(account Account) string { return perAccount("cancels.executor", account) }
 
+// SubmitSubject takes a bot's Intent as a request. The manager replies with a Receipt once it is committed.
+func SubmitSubject(bot BotID) string { return "intents.submit." + string(bot) }
+
 // OrdersSubject carries a bot's OrderEvent messages.
 func OrdersSubject(bot BotID) string { return "trading.orders." + string(bot) }
 

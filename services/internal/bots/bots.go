@@ -18,8 +18,12 @@ import (
 	"github.com/sluice-trading/sluice/services/internal/bots/botsdb"
 )
 
-// ErrExists is returned for a name that is taken.
-var ErrExists = errors.New("already exists")
+// Errors that callers can tell apart with errors.Is.
+var (
+	ErrExists  = errors.New("already exists")
+	ErrInvalid = errors.New("cannot add the bot")
+	ErrUnknown = errors.New("there is no bot")
+)
 
 var validID = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_-]{0,47}$`)
 
@@ -56,10 +60,10 @@ func EnsureAccount(ctx context.Context, tx pgx.Tx, account event.Account) error 
 // Add registers a bot, as yet without credentials. With no accounts it may trade on all of them.
 func Add(ctx context.Context, tx pgx.Tx, actor string, bot event.BotID, accounts ...event.Account) error {
 	if !validID.MatchString(string(bot)) {
-		return fmt.Errorf("%q cannot name a bot: use up to 48 letters, digits, - and _, starting with a letter or a digit", bot)
+		return fmt.Errorf("%w: %.64q cannot name a bot: use up to 48 letters, digits, - and _, starting with a letter or a digit", ErrInvalid, bot)
 	}
 	if lower := event.BotID(strings.ToLower(string(bot))); lower == event.ExternalBot || lower == "risk-desk" {
-		return fmt.Errorf("the name %s is reserved", bot)
+		return fmt.Errorf("%w: the name %s is reserved", ErrInvalid, bot)
 	}
 	q := botsdb.New(tx)
 	known, err := q.AccountList(ctx)
@@ -71,7 +75,7 @@ func Add(ctx context.Context, tx pgx.Tx, actor string, bot event.BotID, accounts
 	for _, account := range accounts {
 		name := strings.ToLower(string(account))
 		if !slices.Contains(known, name) {
-			return fmt.Errorf("there is no account %q; the accounts are %s", account, strings.Join(known, ", "))
+			return fmt.Errorf("%w: there is no account %q; the accounts are %s", ErrInvalid, account, strings.Join(known, ", "))
 		}
 		allowed = append(allowed, name)
 		scope = strings.Join(allowed, ", ")
@@ -103,7 +107,7 @@ func SetLive(ctx context.Context, tx pgx.Tx, actor string, bot event.BotID, gran
 }
 
 func unknown(bot event.BotID) error {
-	return fmt.Errorf("there is no bot %q; `sluice bot list` shows the ones there are", bot)
+	return fmt.Errorf("%w %q; `sluice bot list` shows the ones there are", ErrUnknown, bot)
 }
 
 func record(ctx context.Context, q *botsdb.Queries, actor string, bot event.BotID, status, detail string) error {

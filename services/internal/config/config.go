@@ -54,6 +54,9 @@ type Config struct {
 	Relay      Relay                     `toml:"relay"`
 	Bot        Bot                       `toml:"bot"`
 	Simulator  Simulator                 `toml:"simulator"`
+	Manager    Manager                   `toml:"manager"`
+	Alerts     Alerts                    `toml:"alerts"`
+	Narrative  Narrative                 `toml:"narrative"`
 
 	// Path is the absolute path of the file that was read, if any.
 	Path string `toml:"-"`
@@ -81,6 +84,9 @@ func Default() Config {
 		Relay:             DefaultRelay(),
 		Bot:               DefaultBot(),
 		Simulator:         DefaultSimulator(),
+		Manager:           defaultManager(),
+		Alerts:            defaultAlerts(),
+		Narrative:         defaultNarrative(),
 	}
 }
 

@@ -18,8 +18,11 @@ import (
 // DefaultVenue is the venue of an account that names none.
 const DefaultVenue VenueName = "binance"
 
-// paperVenue fills orders locally and only reads public prices, so it may read production's.
-const paperVenue VenueName = "paper"
+// PaperVenue fills orders locally and only reads public prices, so it may read production's.
+const PaperVenue VenueName = "paper"
+
+// PaperStateOption names the file that holds a paper venue's account.
+const PaperStateOption = "state_file"
 
 const maxStreamReplicas = 5 // JetStream's own limit
 
@@ -44,7 +47,7 @@ func (c *Config) settle() error {
 		byVariable[shout(string(name))] = name
 		problems = append(problems, c.settleAccount(name))
 	}
-	return errors.Join(append(problems, c.checkExecutor(), c.checkRelay())...)
+	return errors.Join(append(problems, c.checkExecutor(), c.checkRelay(), c.settleManager())...)
 }
 
 func (c *Config) settleAccount(name event.Account) error {
@@ -58,6 +61,9 @@ func (c *Config) settleAccount(name event.Account) error {
 	a.Environment = cmp.Or(a.Environment, Demo)
 	a.KeyFile = c.besideFile(table+".key_file", a.KeyFile)
 	a.IdentityFile = c.besideFile(table+".identity_file", a.IdentityFile)
+	if path := a.Options[PaperStateOption]; path != "" {
+		a.Options[PaperStateOption] = c.besideFile(table+".options."+PaperStateOption, path)
+	}
 	for i, symbol := range a.Symbols {
 		a.Symbols[i] = event.Intent{Symbol: symbol}.Normalised().Symbol
 	}
@@ -74,7 +80,7 @@ func (c *Config) settleAccount(name event.Account) error {
 	if a.Mode == event.Live && !c.AllowLiveTrading {
 		check("mode", errors.New("live trades real money, and needs allow_live_trading = true"))
 	}
-	if a.Environment == Production && a.Mode != event.Live && a.Venue != paperVenue {
+	if a.Environment == Production && a.Mode != event.Live && a.Venue != PaperVenue {
 		check("environment", errors.New(`production holds real money, and needs mode = "live" and allow_live_trading = true`))
 	}
 	c.Accounts[name] = a

@@ -58,7 +58,7 @@ type Progress func(command.Command)
 func (d *Desk) Issue(ctx context.Context, request Request, progress Progress) (Outcome, error) {
 	request.ID = cmp.Or(request.ID, event.CommandID(uuid.NewString()))
 	storing := ctx
-	mayTakeBus := request.isWayOut() && d.bus != nil
+	mayTakeBus := request.IsWayOut() && d.bus != nil
 	if mayTakeBus {
 		var cancel context.CancelFunc
 		storing, cancel = context.WithTimeout(ctx, shareOf(ctx, storePatience))

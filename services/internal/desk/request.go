@@ -21,8 +21,8 @@ type Request struct {
 	Reason string
 }
 
-// isWayOut reports whether the command can only take risk off.
-func (r Request) isWayOut() bool {
+// IsWayOut reports whether the command can only take risk off.
+func (r Request) IsWayOut() bool {
 	return slices.Contains([]event.Command{event.Halt, event.PauseBot, event.CancelAll, event.FlattenAll, event.FlattenBot}, r.Kind)
 }
 

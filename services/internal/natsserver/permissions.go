@@ -3,6 +3,7 @@ package natsserver
 import (
 	"net/url"
 	"strings"
+	"time"
 
 	"github.com/nats-io/nats-server/v2/server"
 
@@ -19,6 +20,7 @@ const (
 	Operator User = "operator"
 	Executor User = "executor"
 	Relay    User = "relay"
+	Manager  User = "manager"
 )
 
 const botPrefix = "bot-"
@@ -43,6 +45,8 @@ func (u User) URL(servers, password string) string {
 type Permissions struct {
 	Publish   []string `json:"publish"`
 	Subscribe []string `json:"subscribe"`
+	// Replies lets the user answer each request that it receives, once.
+	Replies bool `json:"allow_responses,omitzero"`
 }
 
 // BotPermissions lets a bot submit as itself and read its own events.
@@ -53,7 +57,7 @@ func BotPermissions(bot event.BotID) Permissions {
 	ownEvents := "trading.*." + string(bot)
 	return Permissions{
 		Publish: []string{
-			event.NudgeSubject, "intents.submit." + string(bot),
+			event.NudgeSubject, event.SubmitSubject(bot),
 			"$JS.API.CONSUMER.CREATE." + consumer + "." + ownEvents,
 			"$JS.API.CONSUMER.INFO." + consumer, "$JS.API.CONSUMER.MSG.NEXT." + consumer,
 			"$JS.ACK." + consumer + ".>", "$JS.ACK.*.*." + consumer + ".*.*.*.*.*",
@@ -74,6 +78,11 @@ var servicePermissions = map[User]Permissions{
 		},
 		Subscribe: []string{serviceInbox},
 	},
+	Manager: {
+		Publish:   []string{event.NudgeSubject, event.RiskSubject},
+		Subscribe: []string{serviceInbox, command.ResultsSubject, event.SubmitSubject("*")},
+		Replies:   true,
+	},
 	Relay: {
 		Publish: []string{
 			event.IntentsSubject(event.DefaultAccount), event.IntentsSubject("*"),
@@ -86,8 +95,12 @@ var servicePermissions = map[User]Permissions{
 }
 
 func (p Permissions) forServer() *server.Permissions {
-	return &server.Permissions{
+	permissions := &server.Permissions{
 		Publish:   &server.SubjectPermission{Allow: p.Publish},
 		Subscribe: &server.SubjectPermission{Allow: p.Subscribe},
 	}
+	if p.Replies {
+		permissions.Response = &server.ResponsePermission{MaxMsgs: 1, Expires: time.Minute}
+	}
+	return permissions
 }

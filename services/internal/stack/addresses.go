@@ -30,6 +30,7 @@ func (s *Stack) address(port string) string { return proc.Loopback(s.state.Ports
 
 func (s *Stack) clientEnv() Env {
 	env := Env{
+		APIURLVariable:      s.apiURL(),
 		DatabaseURLVariable: s.ownerURL(),
 		NATSURLVariable:     s.natsURL(natsserver.Operator, s.natsPassword(natsserver.Operator)),
 	}

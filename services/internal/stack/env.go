@@ -20,6 +20,8 @@ const (
 	DatabaseURLVariable = "SLUICE_DATABASE_URL"
 	NATSURLVariable     = "SLUICE_NATS_URL"
 	BotVariable         = "SLUICE_BOT_ID"
+	APIURLVariable      = "SLUICE_API_URL"
+	TokenVariable       = "SLUICE_TOKEN"
 )
 
 // Variables that hold the simulator's key.

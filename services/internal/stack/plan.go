@@ -110,7 +110,7 @@ func (p plan) isSimulated(name event.Account) bool {
 func (p plan) settings(simulatorOf func(event.Account) *url.URL) Env {
 	env := Env{}
 	for name, value := range p.environ {
-		secret := strings.HasPrefix(name, DatabaseURLVariable) || strings.HasPrefix(name, NATSURLVariable)
+		secret := strings.HasPrefix(name, DatabaseURLVariable) || strings.HasPrefix(name, NATSURLVariable) || isManagersOwn(name)
 		if slices.Contains(inherited, name) || config.IsSetting(name) && !secret {
 			env[name] = value
 		}

@@ -55,6 +55,9 @@ func (s *Stack) provision(ctx context.Context) error {
 				return fmt.Errorf("register account %s: %w", account, err)
 			}
 		}
+		if err := s.ensureToken(ctx, tx); err != nil {
+			return fmt.Errorf("issue the admin token: %w", err)
+		}
 		if err := ensureBot(ctx, tx, ManualBot, nil, s.plan.accounts); err != nil || !needsDemo(s.plan, s.options) {
 			return err
 		}

@@ -32,6 +32,7 @@ const (
 	RelayStandby    Name = "relay-standby"
 	Executor        Name = "executor"
 	ExecutorStandby Name = "executor-standby"
+	Manager         Name = "manager"
 	Bot             Name = "bot"
 )
 
@@ -64,6 +65,7 @@ var services = []service{
 	{name: NATS, stage: servers, role: store.NATSRole, listens: true, wanted: needsNATS, env: (*Stack).natsEnv},
 	{name: Relay, stage: core, role: store.RelayRole, user: natsserver.Relay},
 	{name: Executor, stage: core, role: store.ExecutorRole, user: natsserver.Executor, env: (*Stack).executorEnv},
+	{name: Manager, stage: core, role: store.DeskRole, user: natsserver.Manager, wanted: needsManager, env: (*Stack).managerEnv},
 	{name: RelayStandby, runs: Relay, stage: followers, role: store.RelayRole, user: natsserver.Relay, wanted: needsStandby},
 	{name: ExecutorStandby, runs: Executor, stage: followers, role: store.ExecutorRole, user: natsserver.Executor, wanted: needsStandby, env: (*Stack).executorEnv},
 	{name: Bot, stage: followers, awaitsLease: true, wanted: needsDemo, env: (*Stack).demoEnv},
@@ -71,10 +73,12 @@ var services = []service{
 
 func needsNATS(p plan, _ Options) bool          { return p.natsURL == "" }
 func needsStandby(_ plan, options Options) bool { return options.Standby }
+func needsManager(_ plan, options Options) bool { return !options.NoManager }
 
-// needsDemo keeps the demo to play money.
+// needsDemo keeps the demo to play money, and to the venue whose bars it reads.
 func needsDemo(p plan, options Options) bool {
-	return !options.NoDemo && slices.Contains(p.simulated, event.DefaultAccount) && p.config.Accounts[event.DefaultAccount].Mode != event.Live
+	return !options.NoDemo && p.venue == config.DefaultVenue &&
+		slices.Contains(p.simulated, event.DefaultAccount) && p.config.Accounts[event.DefaultAccount].Mode != event.Live
 }
 
 func (s *Stack) natsEnv() (Env, error) {
@@ -106,7 +110,16 @@ func simulatorService(name Name) service {
 	}}
 }
 
-func (s *Stack) executorEnv() (Env, error) { return s.plan.venueKeys(), nil }
+// executorEnv has the keys, and gives each paper account a state file that an executor and its standby share.
+func (s *Stack) executorEnv() (Env, error) {
+	env := s.plan.venueKeys()
+	for name, account := range s.plan.config.Accounts {
+		if account.Venue == config.PaperVenue && account.Options[config.PaperStateOption] == "" {
+			env[config.Variable("accounts", string(name), "options", config.PaperStateOption)] = s.files.path("paper", string(name)+".json")
+		}
+	}
+	return env, nil
+}
 
 func (s *Stack) demoEnv() (Env, error) {
 	databaseURL, err := s.state.Demo.Login.URL(s.ownerURL())

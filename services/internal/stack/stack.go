@@ -47,6 +47,8 @@ type Options struct {
 
 	NoDemo  bool
 	Standby bool // adds a second executor and relay
+	// NoManager leaves out the API, the console and the alerts.
+	NoManager bool
 	// Volatile turns Postgres's fsync off, for a stack that will be thrown away.
 	Volatile bool
 	// BeforeTrading is called once the servers are up, before anything can trade.
@@ -70,6 +72,8 @@ type Stack struct {
 	parts   []*Part // in the order of starting
 	env     Env
 	release func()
+
+	linkSecret string
 }
 
 // Start returns once the stack is ready. ctx bounds only the start; Close ends the stack.
@@ -109,6 +113,9 @@ func (s *Stack) Files() Files { return s.files }
 
 // OnlySimulates reports whether every account trades on the simulator.
 func (s *Stack) OnlySimulates() bool { return len(s.plan.simulated) == len(s.plan.accounts) }
+
+// SimulatedSymbol is one that the simulator lists.
+func (s *Stack) SimulatedSymbol() string { return simulatedSymbols[s.plan.venue][0] }
 
 // Parts returns every part, in the order of starting.
 func (s *Stack) Parts() []*Part { return slices.Clone(s.parts) }

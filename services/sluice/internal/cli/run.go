@@ -10,6 +10,7 @@ import (
 	"github.com/sluice-trading/sluice/services/internal/natsserver"
 	"github.com/sluice-trading/sluice/services/internal/stack"
 	"github.com/sluice-trading/sluice/services/internal/store"
+	"github.com/sluice-trading/sluice/services/manager"
 	"github.com/sluice-trading/sluice/services/relay"
 )
 
@@ -20,6 +21,7 @@ func (a *app) runCommand() *cobra.Command {
 		a.serviceCommand("relay", "Move committed messages from Postgres to JetStream", daemon.Migrating(relay.Run), nil),
 		a.serviceCommand("bot", "Run the strategy in the [bot] table", bot.Run, nil),
 		a.serviceCommand("executor", "Check, place and book orders; the only service with venue keys", executor.Run, nil),
+		a.serviceCommand("manager", "Serve the HTTP API and the console, and send alerts", daemon.Migrating(manager.Run), nil),
 		a.simulatorCommand(),
 	)
 	return cmd

@@ -46,7 +46,7 @@ func (a *app) upCommand() *cobra.Command {
 	}
 	flags := cmd.Flags()
 	addConfigFlag(cmd, &options.ConfigPath)
-	flags.Uint16Var(&port, "port", stack.DefaultPort, "the first `port`, remembered for next time; 0 picks free ones")
+	flags.Uint16Var(&port, "port", stack.DefaultPort, "the API's `port`, which the others follow, remembered for next time; 0 picks free ones")
 	flags.BoolVar(&options.NoDemo, "no-demo", false, "do not run the demo strategy")
 	flags.BoolVar(&options.Standby, "standby", false, "add a standby executor and relay")
 	flags.StringVar(&options.DatabaseURL, "database-url", "", "use this Postgres database, as its owner, instead of starting one")
@@ -117,11 +117,12 @@ func (n *upNews) ready(running *stack.Stack, took time.Duration) {
 	}
 	if a.json {
 		_ = a.printJSONLine(struct {
-			Event string   `json:"event"`
-			Dir   string   `json:"dir"`
-			Env   string   `json:"env_file"`
-			Parts []string `json:"parts"`
-		}{"ready", string(files), files.Env(), parts})
+			Event   string   `json:"event"`
+			Dir     string   `json:"dir"`
+			Env     string   `json:"env_file"`
+			Parts   []string `json:"parts"`
+			Console string   `json:"console"`
+		}{"ready", string(files), files.Env(), parts, running.LoginLink()})
 		return
 	}
 
@@ -130,12 +131,14 @@ func (n *upNews) ready(running *stack.Stack, took time.Duration) {
 		sluice += " --dir " + stack.Quote(string(files))
 	}
 	a.printf("Sluice is ready in %.1f s: %s.\n", took.Seconds(), strings.Join(parts, ", "))
+	a.printf("The console is at %s (this link logs in for 12 hours).\n", running.LoginLink())
 	if simulator := running.Env()[stack.SimulatorURLVariable]; simulator != "" {
 		a.printf("The simulated exchange is at %s.\n", simulator)
 	}
 	a.printf("Data and logs are in %s. Ctrl-C stops everything.\n\nIn another terminal, try:\n", files)
 	if running.OnlySimulates() {
-		a.printf(`  echo '{"intent_id":"a1","bot_id":"manual","symbol":"BTCUSDT","side":"buy","qty":"0.01"}' | %s submit --wait -`+"\n", sluice)
+		a.printf(`  echo '{"intent_id":"a1","bot_id":"manual","symbol":%q,"side":"buy","qty":"0.01"}' | %s submit --wait -`+"\n",
+			running.SimulatedSymbol(), sluice)
 	}
 	for _, command := range []string{"status", "positions", "halt", "flatten --yes"} {
 		a.printf("  %s %s\n", sluice, command)
