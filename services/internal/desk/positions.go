@@ -25,7 +25,7 @@ type Position struct {
 	Currency   event.Currency   `json:"currency,omitzero"`
 	// Mark and UnrealisedPnL are absent while the symbol has no price.
 	Mark          decimal.Decimal  `json:"mark,omitzero"`
-	UnrealisedPnL *decimal.Decimal `json:"unrealised_pnl,omitzero"`
+	UnrealisedPnL *decimal.Decimal `json:"unrealised_pnl,omitempty"` // omitzero would drop a profit of zero
 	RealisedPnL   decimal.Decimal  `json:"realised_pnl"`
 	Fees          decimal.Decimal  `json:"fees"`
 	Funding       decimal.Decimal  `json:"funding"`
@@ -135,7 +135,7 @@ func (d *Desk) Equity(ctx context.Context, account event.Account, span time.Dura
 	if err != nil {
 		return nil, err
 	}
-	stepSecs := int32(max(span/mostPoints, time.Minute).Seconds())
+	stepSecs := int32(max(span/mostPoints, 10*time.Second).Seconds())
 	rows, err := d.queries.EquityList(ctx, stepSecs, string(scope.Account), time.Now().Add(-span))
 	if err != nil {
 		return nil, fmt.Errorf("list equity: %w", err)
