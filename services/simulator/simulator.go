@@ -25,13 +25,17 @@ import (
 	"github.com/sluice-trading/sluice/services/simulator/internal/exchange"
 	"github.com/sluice-trading/sluice/services/simulator/internal/face"
 	"github.com/sluice-trading/sluice/services/simulator/internal/fault"
+	"github.com/sluice-trading/sluice/services/simulator/internal/hyperliquid"
+	"github.com/sluice-trading/sluice/services/simulator/internal/kalshi"
 	"github.com/sluice-trading/sluice/services/simulator/internal/metaapi"
 	"github.com/sluice-trading/sluice/services/simulator/internal/stream"
 )
 
 var venues = map[config.VenueName]face.Venue{
-	"binance": binance.Venue,
-	"metaapi": metaapi.Venue,
+	"binance":     binance.Venue,
+	"metaapi":     metaapi.Venue,
+	"hyperliquid": hyperliquid.Venue,
+	"kalshi":      kalshi.Venue,
 }
 
 const (
@@ -54,9 +58,14 @@ type Server struct {
 	handler http.Handler
 }
 
+func find(name config.VenueName) (face.Venue, bool) {
+	venue, ok := venues[config.VenueName(strings.ToLower(string(name)))]
+	return venue, ok
+}
+
 // Open restores the exchange's state, or makes it afresh. Serve must follow, and lets go of it.
 func Open(rt *daemon.Runtime, options Options) (*Server, error) {
-	venue, ok := venues[config.VenueName(strings.ToLower(string(options.Venue)))]
+	venue, ok := find(options.Venue)
 	if !ok {
 		return nil, fmt.Errorf("venue: %q is not one of %v", options.Venue, slices.Sorted(maps.Keys(venues)))
 	}

@@ -98,6 +98,11 @@ func (c *Client) ClosePosition(ctx context.Context, how Close) error {
 	return post(ctx, c, "close", how)
 }
 
+// Settle ends an event contract at what Yes pays, with no trade.
+func (c *Client) Settle(ctx context.Context, symbol event.Symbol, price decimal.Decimal) error {
+	return post(ctx, c, "settle", Price{Symbol: symbol, Price: price})
+}
+
 // SetPosition changes a position with no trade and no event: drift, or a holding from long ago.
 func (c *Client) SetPosition(ctx context.Context, symbol event.Symbol, qty decimal.Decimal) error {
 	return post(ctx, c, "position", Holding{Symbol: symbol, Qty: qty})

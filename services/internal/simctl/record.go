@@ -148,6 +148,9 @@ type Flow struct {
 	Symbol event.Symbol    `json:"symbol,omitzero"`
 	Amount decimal.Decimal `json:"amount"`
 	At     time.Time       `json:"at"`
+	// Qty and Price are those of a settlement, whose Amount is the profit that it realised.
+	Qty   decimal.Decimal `json:"qty,omitzero"`
+	Price decimal.Decimal `json:"price,omitzero"`
 }
 
 // Position is the account's standing in one symbol.

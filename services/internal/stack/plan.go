@@ -7,6 +7,7 @@ import (
 	"maps"
 	"net/url"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/sluice-trading/sluice/pkg/event"
@@ -18,6 +19,8 @@ import (
 var simulatedSymbols = map[config.VenueName][]string{
 	config.DefaultVenue: {"BTCUSDT", "ETHUSDT"},
 	"metaapi":           {"BTCUSD", "ETHUSD"},
+	"hyperliquid":       {"BTC", "ETH"},
+	"kalshi":            {"KXSIM-RAIN", "KXSIM-RATECUT"},
 }
 
 // inherited is all that a child gets of the environment, besides settings. A list of what to keep
@@ -41,6 +44,7 @@ type plan struct {
 	simulated         []event.Account // those of accounts that trade on the simulator
 	simKey, simSecret string
 	services          []service
+	natsNodes         []Name
 }
 
 func newPlan(options Options) (plan, error) {
@@ -60,8 +64,7 @@ func newPlan(options Options) (plan, error) {
 	}
 	p.databaseURL = cmp.Or(options.DatabaseURL, p.config.DatabaseURL)
 	p.natsURL = cmp.Or(options.NATSURL, p.config.NATSURL)
-	p.simKey = cmp.Or(p.environ[SimKeyVariable], simulator.DefaultKey)
-	p.simSecret = cmp.Or(p.environ[SimSecretVariable], simulator.DefaultSecret)
+	p.simKey, p.simSecret = simulator.Credentials(p.venue, p.environ[SimKeyVariable], p.environ[SimSecretVariable])
 	if options.SimulatorURL != "" {
 		p.simulatorURL, err = url.Parse(strings.TrimRight(options.SimulatorURL, "/"))
 		if err != nil || p.simulatorURL.Host == "" || p.simulatorURL.Scheme != "http" && p.simulatorURL.Scheme != "https" {
@@ -86,10 +89,15 @@ func newPlan(options Options) (plan, error) {
 	for _, service := range services {
 		if service.wanted == nil || service.wanted(p, options) {
 			p.services = append(p.services, service)
+			if cmp.Or(service.runs, service.name) == NATS {
+				p.natsNodes = append(p.natsNodes, service.name)
+			}
 		}
 	}
 	return p, nil
 }
+
+func (p plan) clustered() bool { return len(p.natsNodes) > 1 }
 
 // simulatorName names an account's simulator. A simulator holds one account, so each needs its own.
 func (p plan) simulatorName(account event.Account) Name {
@@ -114,6 +122,9 @@ func (p plan) settings(simulatorOf func(event.Account) *url.URL) Env {
 		if slices.Contains(inherited, name) || config.IsSetting(name) && !secret {
 			env[name] = value
 		}
+	}
+	if p.clustered() {
+		env[config.Variable("stream_replicas")] = strconv.Itoa(len(p.natsNodes))
 	}
 	if p.config.Path != "" {
 		env[config.PathVariable] = p.config.Path

@@ -27,11 +27,12 @@ type Exchange struct {
 // still and its rate limits are off. Give it a StateDir to have it remember across Stop and Start.
 func Simulator(t testing.TB, adjust ...func(*simulator.Options)) *Exchange {
 	t.Helper()
-	options := simulator.Options{Simulator: config.DefaultSimulator(), Key: simulator.DefaultKey, Secret: simulator.DefaultSecret}
+	options := simulator.Options{Simulator: config.DefaultSimulator()}
 	options.Listen, options.Still, options.NoRateLimits = "127.0.0.1:0", true, true
 	for _, change := range adjust {
 		change(&options)
 	}
+	options.Key, options.Secret = simulator.Credentials(options.Venue, options.Key, options.Secret)
 	x := &Exchange{Key: options.Key, Secret: options.Secret, options: options}
 	x.Start(t)
 	x.URL, x.StreamURL = "http://"+x.options.Listen, "ws://"+x.options.Listen

@@ -8,6 +8,7 @@ import (
 	"github.com/sluice-trading/sluice/services/internal/matching"
 	"github.com/sluice-trading/sluice/services/internal/simctl"
 	"github.com/sluice-trading/sluice/services/simulator/internal/exchange"
+	"github.com/sluice-trading/sluice/services/simulator/internal/face"
 )
 
 // positions returns the standing in the symbol asked for, or in all.
@@ -38,7 +39,7 @@ func riskFields(p simctl.Position) object {
 }
 
 func (s *server) positionRisk(r *request) (payload, error) {
-	rows := each(inUse(s.positions(r)), func(p simctl.Position) object {
+	rows := face.Each(inUse(s.positions(r)), func(p simctl.Position) object {
 		row := riskFields(p)
 		row["marginAsset"], row["adl"], row["bidNotional"], row["askNotional"] = marginAsset, 0, p.OpenBuys, p.OpenSells
 		row["initialMargin"], row["maintMargin"] = p.PositionMargin.Add(p.OrderMargin), p.Maintenance
@@ -49,7 +50,7 @@ func (s *server) positionRisk(r *request) (payload, error) {
 }
 
 func (s *server) positionRiskV2(r *request) (payload, error) {
-	rows := each(s.positions(r), func(p simctl.Position) object {
+	rows := face.Each(s.positions(r), func(p simctl.Position) object {
 		row := riskFields(p)
 		row["leverage"], row["maxNotionalValue"] = strconv.Itoa(p.Leverage), s.largestExposure(p)
 		row["marginType"], row["isAutoAddMargin"] = "cross", "false"
@@ -77,7 +78,7 @@ func (s *server) accountSummary(*request) (payload, error) {
 		asset[name], summary["total"+upper(name[:1])+name[1:]] = amount, amount
 	}
 	summary["assets"] = []object{asset}
-	summary["positions"] = each(inUse(a.Positions), func(p simctl.Position) object {
+	summary["positions"] = face.Each(inUse(a.Positions), func(p simctl.Position) object {
 		row := positionFields(p)
 		row["unrealizedProfit"], row["initialMargin"], row["maintMargin"] = p.Unrealised, p.PositionMargin.Add(p.OrderMargin), p.Maintenance
 		return row
@@ -111,7 +112,7 @@ type number decimal.Decimal
 func (n number) MarshalJSON() ([]byte, error) { return decimal.Decimal(n).MarshalText() }
 
 func (s *server) leverageBrackets(r *request) (payload, error) {
-	rows := each(s.listings(r), func(listing exchange.Listing) object {
+	rows := face.Each(s.listings(r), func(listing exchange.Listing) object {
 		var brackets []object
 		var floor decimal.Decimal
 		for i, bracket := range listing.Brackets {
@@ -127,7 +128,7 @@ func (s *server) leverageBrackets(r *request) (payload, error) {
 }
 
 func (s *server) symbolConfig(r *request) (payload, error) {
-	rows := each(s.positions(r), func(p simctl.Position) object {
+	rows := face.Each(s.positions(r), func(p simctl.Position) object {
 		return object{
 			"symbol": p.Symbol, "marginType": "CROSSED", "isAutoAddMargin": false,
 			"leverage": p.Leverage, "maxNotionalValue": s.largestExposure(p),

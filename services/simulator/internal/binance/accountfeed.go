@@ -66,7 +66,7 @@ func (f *accountFeed) expire() {
 	if f.key == "" {
 		return
 	}
-	notice := encode(object{"e": "listenKeyExpired", "E": strconv.FormatInt(millis(f.parts.Exchange.Now()), 10), "listenKey": f.key})
+	notice := face.Encode(object{"e": "listenKeyExpired", "E": strconv.FormatInt(millis(f.parts.Exchange.Now()), 10), "listenKey": f.key})
 	for _, c := range f.clients {
 		c.send(f.key, notice, stream.Fate{})
 	}
@@ -146,7 +146,7 @@ func (f *accountFeed) broadcast(name string, e *exchange.Event, spell func(heade
 			continue
 		}
 		if data == nil {
-			data = encode(spell(newHeader(name, e.At), e))
+			data = face.Encode(spell(newHeader(name, e.At), e))
 		}
 		c.send(f.key, data, fate)
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/sluice-trading/sluice/services/internal/matching"
 	"github.com/sluice-trading/sluice/services/internal/simctl"
 	"github.com/sluice-trading/sluice/services/simulator/internal/exchange"
+	"github.com/sluice-trading/sluice/services/simulator/internal/face"
 )
 
 // algoTypes gives the type of each conditional order, and whether it has a limit price.
@@ -151,7 +152,7 @@ func (s *server) cancelAlgo(r *request) (payload, error) {
 	if r.err != nil {
 		return nil, r.err
 	}
-	ended, err := s.Exchange.CancelConditional(ref, r.twist())
+	ended, err := s.Exchange.CancelConditional(ref, face.Twist(r.effect))
 	return object{"algoId": ended.ID, "clientAlgoId": ended.ClientID, "code": "200", "msg": "success"}, err
 }
 
@@ -169,5 +170,5 @@ func (s *server) openAlgos(r *request) (payload, error) {
 	if id := r.integer("algoId", 0); id != 0 {
 		open = slices.DeleteFunc(open, func(c simctl.Conditional) bool { return c.ID != id })
 	}
-	return each(open, s.showAlgo), r.err
+	return face.Each(open, s.showAlgo), r.err
 }

@@ -4,7 +4,6 @@ package binance
 
 import (
 	"encoding/json"
-	"fmt"
 	"net/http"
 	"strings"
 
@@ -45,7 +44,7 @@ func newServer(parts face.Parts) (face.Face, error) {
 	return s, nil
 }
 
-func (s *server) ShowOrder(o simctl.Order) json.RawMessage { return encode(showOrder(o)) }
+func (s *server) ShowOrder(o simctl.Order) json.RawMessage { return face.Encode(showOrder(o)) }
 func (s *server) ExpireSession()                           { s.account.expire() }
 func (s *server) Subscribers() (account, market int)       { return s.account.count(), s.markets.count() }
 
@@ -78,7 +77,7 @@ func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		if err != nil {
 			return toAPIError(route.op, err).reply()
 		}
-		return fault.Reply{Status: http.StatusOK, Body: encode(answer)}
+		return fault.Reply{Status: http.StatusOK, Body: face.Encode(answer)}
 	})
 }
 
@@ -118,20 +117,3 @@ type payload = any
 
 // object is a JSON object that is too rare to be worth a struct.
 type object map[string]payload
-
-func encode(body payload) []byte {
-	data, err := json.Marshal(body)
-	if err != nil {
-		panic(fmt.Sprintf("binance: encode a %T: %v", body, err))
-	}
-	return data
-}
-
-// each converts rows. It never returns nil, which would go out as null.
-func each[From, To any](rows []From, convert func(From) To) []To {
-	converted := make([]To, len(rows))
-	for i, row := range rows {
-		converted[i] = convert(row)
-	}
-	return converted
-}

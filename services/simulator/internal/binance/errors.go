@@ -10,6 +10,7 @@ import (
 
 	"github.com/sluice-trading/sluice/services/internal/simctl"
 	"github.com/sluice-trading/sluice/services/simulator/internal/exchange"
+	"github.com/sluice-trading/sluice/services/simulator/internal/face"
 	"github.com/sluice-trading/sluice/services/simulator/internal/fault"
 )
 
@@ -25,7 +26,7 @@ type apiError struct {
 func (e apiError) Error() string { return e.Message }
 
 func (e apiError) reply() fault.Reply {
-	return fault.Reply{Status: cmp.Or(e.status, http.StatusBadRequest), Body: encode(e), RetryAfter: e.retryAfter}
+	return fault.Reply{Status: cmp.Or(e.status, http.StatusBadRequest), Body: face.Encode(e), RetryAfter: e.retryAfter}
 }
 
 func coded(code int, message string) apiError { return apiError{Code: code, Message: message} }

@@ -10,6 +10,7 @@ import (
 	"github.com/sluice-trading/sluice/services/internal/order"
 	"github.com/sluice-trading/sluice/services/internal/simctl"
 	"github.com/sluice-trading/sluice/services/simulator/internal/exchange"
+	"github.com/sluice-trading/sluice/services/simulator/internal/face"
 )
 
 const (
@@ -58,7 +59,7 @@ func (s *server) allOrders(r *request) (payload, error) {
 	if r.err != nil {
 		return nil, r.err
 	}
-	return each(s.Exchange.Orders(symbol, window), showPastOrder), nil
+	return face.Each(s.Exchange.Orders(symbol, window), showPastOrder), nil
 }
 
 func (s *server) allAlgos(r *request) (payload, error) {
@@ -68,7 +69,7 @@ func (s *server) allAlgos(r *request) (payload, error) {
 	}
 	algos := s.Exchange.Conditionals(symbol, window)
 	slices.Reverse(algos)
-	return each(algos, s.showAlgo), nil
+	return face.Each(algos, s.showAlgo), nil
 }
 
 func (s *server) forceOrders(r *request) (payload, error) {
@@ -81,7 +82,7 @@ func (s *server) forceOrders(r *request) (payload, error) {
 		return (symbol != "" && o.Symbol != symbol) || !window.Holds(o.CreatedAt) ||
 			(kind != "" && (kind == "ADL") != (o.Origin == event.OriginDeleverage))
 	})
-	return each(forced[max(len(forced)-window.Limit, 0):], showPastOrder), nil
+	return face.Each(forced[max(len(forced)-window.Limit, 0):], showPastOrder), nil
 }
 
 // userTrade has no client order id, as Binance's has none.
@@ -123,13 +124,13 @@ func (s *server) userTrades(r *request) (payload, error) {
 		return nil, r.err
 	}
 	if orderID == 0 {
-		return each(s.Exchange.Trades(symbol, window), showTrade), nil
+		return face.Each(s.Exchange.Trades(symbol, window), showTrade), nil
 	}
 	o, _ := s.Exchange.Order(exchange.Ref{Symbol: symbol, ID: orderID}) // An unknown order has no trades.
 	trades := slices.DeleteFunc(s.Exchange.TradesOf(o), func(t simctl.Trade) bool {
 		return t.ID < window.FromID || !window.Holds(t.At)
 	})
-	return each(trades[:min(len(trades), window.Limit)], showTrade), nil
+	return face.Each(trades[:min(len(trades), window.Limit)], showTrade), nil
 }
 
 type income struct {

@@ -112,7 +112,7 @@ func (f *marketFeed) MarketMoved(move exchange.Move) {
 func (f *marketFeed) publish(t *topic) {
 	fate := f.parts.Faults.Fate(simctl.MarketEvent, t.symbol, "")
 	for _, message := range t.next() {
-		t.client.send(t.name, encode(message), fate)
+		t.client.send(t.name, face.Encode(message), fate)
 	}
 }
 
@@ -176,7 +176,7 @@ func (f *marketFeed) klines(symbol event.Symbol, name string) func() []payload {
 	return func() []payload {
 		bars := f.parts.Exchange.Bars(symbol, intervals[name], forming, time.Time{}, limit)
 		forming, limit = bars[len(bars)-1].Start, exchange.MaxBars
-		return each(bars, func(bar market.Bar) payload {
+		return face.Each(bars, func(bar market.Bar) payload {
 			return object{"e": "kline", "E": millis(f.parts.Exchange.Now()), "s": symbol, "k": object{
 				"t": millis(bar.Start), "T": millis(bar.Start.Add(intervals[name])) - 1, "s": symbol, "i": name, "x": bar.Start.Before(forming),
 				"o": bar.Open, "h": bar.High, "l": bar.Low, "c": bar.Close, "v": bar.Volume, "q": bar.Volume.Mul(bar.Close),

@@ -10,6 +10,7 @@ import (
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/market"
 	"github.com/sluice-trading/sluice/services/simulator/internal/exchange"
+	"github.com/sluice-trading/sluice/services/simulator/internal/face"
 )
 
 // Binance's dates for a perpetual.
@@ -36,7 +37,7 @@ func (s *server) exchangeInfo(*request) (payload, error) {
 		"timezone": "UTC", "serverTime": millis(s.Exchange.Now()), "futuresType": "U_MARGINED",
 		"rateLimits": s.rateLimits(), "exchangeFilters": []object{},
 		"assets":  []object{{"asset": marginAsset, "marginAvailable": true, "autoAssetExchange": "-10000"}},
-		"symbols": each(s.Exchange.Rules().Listings, s.showListing),
+		"symbols": face.Each(s.Exchange.Rules().Listings, s.showListing),
 	}, nil
 }
 
@@ -81,7 +82,7 @@ func (s *server) depth(r *request) (payload, error) {
 }
 
 func showLevels(levels []market.Level, limit int) [][2]decimal.Decimal {
-	return each(levels[:min(len(levels), limit)], func(l market.Level) [2]decimal.Decimal { return [2]decimal.Decimal{l.Price, l.Qty} })
+	return face.Each(levels[:min(len(levels), limit)], func(l market.Level) [2]decimal.Decimal { return [2]decimal.Decimal{l.Price, l.Qty} })
 }
 
 func best(levels []market.Level) market.Level {
@@ -94,7 +95,7 @@ func best(levels []market.Level) market.Level {
 // perSymbol answers with one object for a symbol, and an array of them without.
 func (s *server) perSymbol(show func(event.Symbol) object) func(*request) (payload, error) {
 	return func(r *request) (payload, error) {
-		rows := each(s.listings(r), func(l exchange.Listing) object { return show(l.Symbol) })
+		rows := face.Each(s.listings(r), func(l exchange.Listing) object { return show(l.Symbol) })
 		if r.has("symbol") {
 			return rows[0], r.err
 		}
@@ -135,7 +136,7 @@ func (s *server) klines(r *request) (payload, error) {
 	if r.err != nil {
 		return nil, r.err
 	}
-	return each(s.Exchange.Bars(symbol, interval, from, to, limit), func(bar market.Bar) []payload {
+	return face.Each(s.Exchange.Bars(symbol, interval, from, to, limit), func(bar market.Bar) []payload {
 		return []payload{
 			millis(bar.Start), bar.Open, bar.High, bar.Low, bar.Close, bar.Volume,
 			millis(bar.Start.Add(interval)) - 1, bar.Volume.Mul(bar.Close), 0, "0", "0", "0",

@@ -11,6 +11,7 @@ import (
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/simctl"
 	"github.com/sluice-trading/sluice/services/simulator/internal/exchange"
+	"github.com/sluice-trading/sluice/services/simulator/internal/face"
 )
 
 const (
@@ -96,7 +97,7 @@ func (s *server) placeOrder(r *request) (payload, error) {
 	if r.err != nil {
 		return nil, r.err
 	}
-	placed, err := s.Exchange.Place(terms, r.twist())
+	placed, err := s.Exchange.Place(terms, face.Twist(r.effect))
 	if !wantsResult || r.effect.Kind == simctl.StaleReply {
 		placed.Status, placed.Expiry, placed.ExecutedQty = event.StatusOpen, "", decimal.Zero
 	}
@@ -238,7 +239,7 @@ func (s *server) cancelOrder(r *request) (payload, error) {
 	if r.err != nil {
 		return nil, r.err
 	}
-	ended, err := s.Exchange.Cancel(ref, r.twist())
+	ended, err := s.Exchange.Cancel(ref, face.Twist(r.effect))
 	return acknowledge(ended), err
 }
 
@@ -257,7 +258,7 @@ func (s *server) queryOpenOrder(r *request) (payload, error) {
 
 func (s *server) openOrders(r *request) (payload, error) {
 	symbol := s.optionalListing(r).Symbol
-	return each(s.Exchange.OpenOrders(symbol), showOrder), r.err
+	return face.Each(s.Exchange.OpenOrders(symbol), showOrder), r.err
 }
 
 func (s *server) cancellingAll(cancel func(event.Symbol) error) func(*request) (payload, error) {

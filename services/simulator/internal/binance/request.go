@@ -13,7 +13,6 @@ import (
 	"github.com/sluice-trading/sluice/pkg/decimal"
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/simctl"
-	"github.com/sluice-trading/sluice/services/simulator/internal/exchange"
 )
 
 const maxRequestBytes = 16 << 10
@@ -91,10 +90,6 @@ func (r *request) describe(op simctl.Op, path string) simctl.Request {
 		ClientID: cmp.Or(r.params["newClientOrderId"], r.params["origClientOrderId"], r.params["clientAlgoId"]),
 		Reducing: strings.EqualFold(r.params["reduceOnly"], "true") || strings.EqualFold(r.params["closePosition"], "true"),
 	}
-}
-
-func (r *request) twist() exchange.Twist {
-	return exchange.Twist{Kind: r.effect.Kind, Qty: r.effect.Qty}
 }
 
 func (r *request) fail(err error) {

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/sluice-trading/sluice/services/internal/simctl"
+	"github.com/sluice-trading/sluice/services/simulator/internal/face"
 	"github.com/sluice-trading/sluice/services/simulator/internal/stream"
 )
 
@@ -60,7 +61,7 @@ type client struct {
 
 func (c *client) send(name string, data []byte, fate stream.Fate) {
 	if c.wrapped {
-		data = fmt.Appendf(nil, `{"stream":%s,"data":%s}`, encode(name), data)
+		data = fmt.Appendf(nil, `{"stream":%s,"data":%s}`, face.Encode(name), data)
 	}
 	c.conn.Send(data, fate)
 }
@@ -129,7 +130,7 @@ func (ses *session) receive(message []byte) {
 	}
 	err := json.Unmarshal(message, &command)
 	answer := func(key string, value payload) {
-		ses.client.conn.Send(encode(object{key: value, "id": command.ID}), stream.Fate{})
+		ses.client.conn.Send(face.Encode(object{key: value, "id": command.ID}), stream.Fate{})
 	}
 	switch {
 	case ses.pace != nil && !ses.pace.Allow():

@@ -70,6 +70,7 @@ func (a *api) routeAccount() {
 		c.Symbol, c.Origin = a.listed(c.Symbol), lower(c.Origin)
 		return x.ClosePosition(c)
 	})
+	action(a, "settle", func(p simctl.Price) error { return x.Settle(a.listed(p.Symbol), p.Price) })
 	action(a, "position", func(h simctl.Holding) error { return x.SetPosition(a.listed(h.Symbol), h.Qty) })
 	action(a, "funding", func(f simctl.Funding) error { return x.Fund(a.listed(f.Symbol), f.Rate) })
 	action(a, "deposit", func(d simctl.Deposit) error { return x.Transfer(d.Amount) })

@@ -127,6 +127,22 @@ func (x *Exchange) ClosePosition(how simctl.Close) error {
 	})
 }
 
+// Settle ends an event contract. Its orders are cancelled, and its position is paid out with no trade.
+func (x *Exchange) Settle(symbol event.Symbol, price decimal.Decimal) error {
+	return x.updateBook(symbol, func(b *book) error {
+		if b.Class != market.EventContract || b.Settled || price.IsNegative() || price.Greater(decimal.One) {
+			return ErrSettlement
+		}
+		x.endAll(b, event.StatusCancelled, "")
+		flow := simctl.Flow{Kind: order.FlowSettlement, Amount: b.Position.Unrealised(b.Instrument, price), Qty: b.Position.Qty, Price: price}
+		b.Position, b.Realised, b.Settled, b.UpdatedAt = matching.Position{}, b.Realised.Add(flow.Amount), true, x.now
+		x.fileFlow(b, flow)
+		x.requote(b, false)
+		x.touch(b)
+		return nil
+	})
+}
+
 // SetPosition overwrites a position, leaving no trade and no event to explain it.
 func (x *Exchange) SetPosition(symbol event.Symbol, qty decimal.Decimal) error {
 	return x.updateBook(symbol, func(b *book) error {
@@ -173,11 +189,15 @@ func (x *Exchange) Transfer(amount decimal.Decimal) error {
 }
 
 func (x *Exchange) moveCash(b *book, kind order.FlowKind, amount decimal.Decimal) {
-	flow := simctl.Flow{ID: int64(len(x.flows) + 1), Kind: kind, Amount: amount, At: x.now}
+	x.fileFlow(b, simctl.Flow{Kind: kind, Amount: amount})
+}
+
+func (x *Exchange) fileFlow(b *book, flow simctl.Flow) {
+	flow.ID, flow.At = int64(len(x.flows)+1), x.now
 	if b != nil {
 		flow.Symbol = b.Symbol
 	}
-	x.wallet, x.flows = x.wallet.Add(amount), append(x.flows, flow)
+	x.wallet, x.flows = x.wallet.Add(flow.Amount), append(x.flows, flow)
 	x.emit(b, Event{Kind: CashMoved, Flow: flow})
 }
 

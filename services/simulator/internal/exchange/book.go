@@ -102,7 +102,7 @@ func (b *book) quotes() *market.Quote {
 		return b.quote
 	}
 	b.quote = &market.Quote{Symbol: b.Symbol, Mark: b.Mark}
-	if b.shape.Empty {
+	if b.shape.Empty || b.Settled {
 		return b.quote
 	}
 	tick, spread := b.TickAt(b.Mark), int64(max(b.shape.SpreadTicks, 1))

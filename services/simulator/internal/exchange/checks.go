@@ -9,7 +9,7 @@ import (
 
 // checkFilters applies the rules that hold whatever the market does. reference prices a market order.
 func (b *book) checkFilters(terms simctl.Terms, reference decimal.Decimal) error {
-	if !b.Trading {
+	if !b.Trading || b.Settled {
 		return ErrNotTrading
 	}
 	if terms.Side != event.Buy && terms.Side != event.Sell {

@@ -36,5 +36,6 @@ const (
 	ErrUnchanged           Refusal = "the amendment changes nothing"
 	ErrFlat                Refusal = "there is no position"
 	ErrOrigin              Refusal = "the origin must be external, liquidation, deleverage or settlement"
+	ErrSettlement          Refusal = "only an event contract settles, once, at a price from 0 to 1"
 	ErrShape               Refusal = "the book's spread, levels or quantity are out of range"
 )

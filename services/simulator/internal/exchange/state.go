@@ -32,6 +32,7 @@ type bookState struct {
 	Position  matching.Position
 	Realised  decimal.Decimal
 	Leverage  int
+	Settled   bool
 	CancelAt  time.Time
 	UpdatedAt time.Time
 }

@@ -16,6 +16,8 @@ type Venue struct {
 	// Rules gives the instruments and limits that the exchange is opened with.
 	Rules func() exchange.Rules
 	New   func(Parts) (Face, error)
+	// Key and Secret replace the default credentials, at a venue where those must have a certain form.
+	Key, Secret string
 }
 
 // Parts are what a face is built on.
@@ -39,4 +41,9 @@ type Face interface {
 	ExpireSession()
 	// Subscribers counts the connections that get the account's events, and those that get prices.
 	Subscribers() (account, market int)
+}
+
+// Twist tells the exchange how a fault changes the execution of a request.
+func Twist(effect simctl.Fault) exchange.Twist {
+	return exchange.Twist{Kind: effect.Kind, Qty: effect.Qty}
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/sluice-trading/sluice/services/internal/simctl"
 	"github.com/sluice-trading/sluice/services/simulator/internal/exchange"
+	"github.com/sluice-trading/sluice/services/simulator/internal/face"
 	"github.com/sluice-trading/sluice/services/simulator/internal/fault"
 )
 
@@ -102,13 +103,13 @@ func errorReply(err error) fault.Reply {
 		err = cmp.Or(refusals[refusal], rejected)
 	}
 	if c, ok := errors.AsType[code](err); ok {
-		return fault.Reply{Status: http.StatusOK, Body: encode(c.result())}
+		return fault.Reply{Status: http.StatusOK, Body: face.Encode(c.result())}
 	}
 	e, ok := errors.AsType[httpError](err)
 	if !ok {
 		e = httpError{status: http.StatusInternalServerError, Class: "InternalError", Message: err.Error()}
 	}
-	return fault.Reply{Status: e.status, Body: encode(e)}
+	return fault.Reply{Status: e.status, Body: face.Encode(e)}
 }
 
 // spell is the face's fault.Spelling. Only a trade is answered with a broker's code.
@@ -133,7 +134,7 @@ func spell(op simctl.Op, f simctl.Fault) fault.Reply {
 		if number, err := strconv.Atoi(f.Code); err == nil && f.Status == 0 && trades {
 			answer := code(number).result()
 			answer.Message = cmp.Or(f.Message, answer.Message)
-			return fault.Reply{Status: http.StatusOK, Body: encode(answer)}
+			return fault.Reply{Status: http.StatusOK, Body: face.Encode(answer)}
 		}
 		return errorReply(httpError{status: cmp.Or(f.Status, http.StatusBadRequest), Class: f.Code, Message: cmp.Or(f.Message, "Refused")})
 	case f.Kind == simctl.UnknownError:

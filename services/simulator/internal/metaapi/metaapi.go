@@ -9,7 +9,6 @@ import (
 	"cmp"
 	"crypto/subtle"
 	"encoding/json"
-	"fmt"
 	"net/http"
 	"sync"
 	"time"
@@ -104,7 +103,7 @@ func newServer(parts face.Parts) (face.Face, error) {
 }
 
 func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) { s.mux.ServeHTTP(w, r) }
-func (s *server) ShowOrder(o simctl.Order) json.RawMessage         { return encode(showOrder(o)) }
+func (s *server) ShowOrder(o simctl.Order) json.RawMessage         { return face.Encode(showOrder(o)) }
 func (s *server) ExpireSession()                                   {}
 func (s *server) Subscribers() (account, market int)               { return 0, 0 }
 func (s *server) MarketMoved(exchange.Move)                        {}
@@ -150,7 +149,7 @@ func (s *server) route(method, path string, op simctl.Op, cost int, handle handl
 			if err != nil {
 				return errorReply(err)
 			}
-			return fault.Reply{Status: http.StatusOK, Body: encode(answer)}
+			return fault.Reply{Status: http.StatusOK, Body: face.Encode(answer)}
 		})
 	})
 }
@@ -173,12 +172,4 @@ func (s *server) admit(r *http.Request, cost int) error {
 		return tooManyRequests(s.window.Add(period))
 	}
 	return nil
-}
-
-func encode(body any) []byte {
-	data, err := json.Marshal(body)
-	if err != nil {
-		panic(fmt.Sprintf("metaapi: encode a %T: %v", body, err))
-	}
-	return data
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/simctl"
 	"github.com/sluice-trading/sluice/services/simulator/internal/exchange"
+	"github.com/sluice-trading/sluice/services/simulator/internal/face"
 )
 
 const (
@@ -74,7 +75,7 @@ func (in *instruction) describe(call *simctl.Request) {
 }
 
 func (s *server) trade(r *request) (any, error) {
-	in, twist := r.instruction, exchange.Twist{Kind: r.effect.Kind, Qty: r.effect.Qty}
+	in, twist := r.instruction, face.Twist(r.effect)
 	terms := simctl.Terms{ClientID: in.ClientID, Symbol: in.Symbol, Side: event.Sell, Qty: in.Volume.Decimal}
 	if strings.HasPrefix(in.Action, "ORDER_TYPE_BUY") {
 		terms.Side = event.Buy

@@ -28,7 +28,8 @@ func (a *app) simulatorCommand() *cobra.Command {
 		}
 	})
 	cmd.Long = "Run a simulated exchange that speaks a real venue's protocol. It needs no database, bus or configuration.\n" +
-		"Its key and secret are $SLUICE_SIM_KEY and $SLUICE_SIM_SECRET, or else " + simulator.DefaultKey + " and " + simulator.DefaultSecret + "."
+		"Its key and secret are $SLUICE_SIM_KEY and $SLUICE_SIM_SECRET, or else " + simulator.DefaultKey + " and " + simulator.DefaultSecret + ".\n" +
+		"For Hyperliquid and Kalshi the defaults are in the venue's own form: see docs/simulator.md."
 	flags := cmd.Flags()
 	flags.StringVar(&given.Listen, "listen", given.Listen, "the `address` to serve on")
 	flags.StringVar((*string)(&given.Venue), "venue", string(given.Venue), "the `venue` whose protocol it speaks")
