@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"encoding/json"
 	"time"
 
@@ -114,12 +115,22 @@ func (e *Engine) flush() Changes {
 		o.dirty, o.stored = false, true
 	}
 	e.orders.dirty = e.orders.dirty[:0]
-	e.orders.forgetOld()
+	e.orders.forgetOld(cmp.Or(e.settings.RememberFinished, rememberFinished))
 	e.out.Intents = lastOutcomes(e.out.Intents)
 
 	changes := e.out
 	e.out = Changes{}
 	return changes
+}
+
+// Recycle lends the next step the memory of the last one's rows. It must come straight after Advance,
+// from a caller that has kept none of them.
+func (e *Engine) Recycle(spent *Rows) {
+	e.out.Rows = Rows{
+		Intents: spent.Intents[:0], NewOrders: spent.NewOrders[:0], Orders: spent.Orders[:0], Trades: spent.Trades[:0], Fills: spent.Fills[:0],
+		Positions: spent.Positions[:0], Usage: spent.Usage[:0], Marks: spent.Marks[:0], Symbols: spent.Symbols[:0],
+		Audit: spent.Audit[:0], Events: spent.Events[:0],
+	}
 }
 
 // lastOutcomes keeps one outcome for each intent, with the last word on it.

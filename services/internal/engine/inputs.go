@@ -23,6 +23,8 @@ type Settings struct {
 	Algorithms []algo.Algorithm
 	// Stamp gives the venue's signing time for an order that is being claimed.
 	Stamp func() int64
+	// RememberFinished, if set, is how many finished orders stay in memory.
+	RememberFinished int
 }
 
 // Budget is how many orders may be claimed in a step.

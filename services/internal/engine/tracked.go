@@ -86,8 +86,8 @@ func (set *orderSet) unindex(o *tracked) {
 	}
 }
 
-func (set *orderSet) forgetOld() {
-	for excess := len(set.finished) - rememberFinished; excess > 0; excess-- {
+func (set *orderSet) forgetOld(kept int) {
+	for excess := len(set.finished) - kept; excess > 0; excess-- {
 		o := set.finished[0]
 		set.finished[0], set.finished = nil, set.finished[1:]
 		switch {
