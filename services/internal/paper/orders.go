@@ -140,13 +140,20 @@ func (k *book) notional(o *placed) decimal.Decimal {
 	return k.Instrument.Notional(o.Side, o.leaves(), o.Price.Or(k.Mark))
 }
 
-func (k *book) exposure(without *placed) matching.Exposure {
-	exposure := matching.Exposure{Position: k.Position.Notional(k.Instrument, k.Mark)}
+// exposure takes a close at market as done. On bars it waits for the next price, and an entry
+// that is sent behind it would otherwise pass for a reduction, and need no margin.
+func (k *book) exposure(without *placed) (exposure matching.Exposure) {
+	position := k.Position
 	for _, o := range k.Open {
-		if o != without && !o.ReduceOnly && !o.awaitsTrigger() {
+		switch {
+		case o == without || o.awaitsTrigger():
+		case !o.ReduceOnly:
 			exposure = exposure.With(o.Side, k.notional(o))
+		case o.Price.IsZero():
+			position.Qty = position.Qty.Add(o.Side.Signed(decimal.Min(o.leaves(), position.Reducible(o.Side))))
 		}
 	}
+	exposure.Position = position.Notional(k.Instrument, k.Mark)
 	return exposure
 }
 
