@@ -23,6 +23,8 @@ const (
 	// maxSteps bounds the steps at one instant, so that a fault cannot hang a run.
 	maxSteps  = 100_000
 	unlimited = 1 << 30
+	// fewOrders is enough finished orders to remember for a strategy, which never names one. It spares the garbage collector.
+	fewOrders = 16
 )
 
 var noRateLimit = engine.Budget{Entries: unlimited, Exits: unlimited, LaneDepth: unlimited}
@@ -61,10 +63,14 @@ func newAccount(settings *Settings, table limits.Table, watchesLosses bool, firs
 
 	timing, off := config.DefaultExecutor(), config.Duration{Duration: never}
 	timing.StaleAfter, timing.InFlightThreshold, timing.ReconcileInterval, timing.ReconcileDelay = off, off, off, off
-	a.engine = engine.New(engine.Settings{
+	terms := engine.Settings{
 		Account: config.Account{Name: event.DefaultAccount, Mode: event.Paper, Symbols: []event.Symbol{a.symbol}},
 		Timing:  timing, Algorithms: algorithms.Builtin(), Stamp: func() int64 { return a.now.UnixMilli() },
-	}, engine.Snapshot{Account: engine.AccountRecord{Seed: "backtest"}}, a.now)
+	}
+	if len(settings.Intents) == 0 {
+		terms.RememberFinished = fewOrders
+	}
+	a.engine = engine.New(terms, engine.Snapshot{Account: engine.AccountRecord{Seed: "backtest"}}, a.now)
 	a.step(func() {
 		a.engine.Controls(engine.Controls{Limits: table})
 		a.engine.Instrument(a.rules)
@@ -142,6 +148,7 @@ func (a *account) step(input func()) {
 		a.journal.record(&changes.Rows)
 		a.noteEmulated(changes.NewOrders)
 		a.noteEmulated(changes.Orders)
+		a.engine.Recycle(&changes.Rows)
 		a.wakeAt = a.engine.NextWake()
 		if len(changes.Calls)+len(changes.Watch) == 0 && changes.Survey == nil && a.wakeAt.After(a.now) {
 			return

@@ -90,7 +90,7 @@ func Run(ctx context.Context, source Source, settings Settings) (*Result, error)
 }
 
 func newRun(bars *feed, settings *Settings) (*run, error) {
-	settings.Instrument = completed(settings.Instrument, bars.sample)
+	settings.Instrument = completed(settings.Instrument, bars.sample, settings.Intents)
 	settings.Broker.Currency = settings.Instrument.Quote
 	if err := settings.Broker.Validate(); err != nil {
 		return nil, err
@@ -186,6 +186,12 @@ func (r *run) result(settings *Settings, from time.Time, first decimal.Decimal, 
 	summary.OpenOrders = len(r.broker.OpenOrders(nil))
 
 	warnings := append([]string{}, j.alerts...)
+	switch {
+	case r.pipeline.Strategy == nil && summary.Intents == 0:
+		warnings = append(warnings, "there were no intents to run")
+	case r.pipeline.Strategy != nil && bars <= r.warmup:
+		warnings = append(warnings, fmt.Sprintf("the strategy needs more than %d bars to warm up, so it never traded", r.warmup))
+	}
 	if j.outsiders > 0 {
 		warnings = append(warnings, fmt.Sprintf("%d of the intents are timed outside the bars, and were not run", j.outsiders))
 	}

@@ -209,6 +209,18 @@ func TestFills(t *testing.T) {
 			name: "an id trades once", bars: "100, 100, 100", fills: "01:00 buy 1 at 100", decisions: "filled; skipped DUPLICATE; rejected DUPLICATE",
 			intents: []string{`01:00 "intent_id":"a",` + buy, `02:00 "intent_id":"a",` + buy, `02:00 "intent_id":"a","side":"sell","qty":1`},
 		},
+		{
+			name: "with no rules given, fine terms are taken", bars: "100, 100 100 99 100", intents: []string{`01:00 "side":"buy","qty":0.00005,"price":99.12345`},
+			fills: "01:00 buy 0.00005 at 99.12345",
+		},
+		{
+			name: "a tiny price", bars: "0.00000123, 0.00000125", intents: []string{`01:00 "action":"open_long","size_usd":123`},
+			fills: "01:00 buy 100000000 at 0.00000125",
+		},
+		{
+			name: "a huge price", bars: "1600000000, 1600001000", intents: []string{`01:00 "action":"open_long","size_usd":160`},
+			fills: "01:00 buy 0.0000001 at 1600001000",
+		},
 		{name: "another symbol", bars: "100, 100", intents: []string{`01:00 "symbol":"XYZ",` + buy}, decisions: "rejected UNKNOWN_SYMBOL"},
 	} {
 		t.Run(c.name, func(t *testing.T) {

@@ -1,16 +1,12 @@
 package backtest
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"slices"
-	"strings"
 	"time"
 
-	"github.com/sluice-trading/sluice/pkg/decimal"
-	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/market"
 )
 
@@ -89,38 +85,6 @@ func (f *feed) nextEnd() time.Time {
 
 func (f *feed) hasVolume() bool {
 	return slices.ContainsFunc(f.sample, func(bar market.Bar) bool { return bar.Volume.IsPositive() })
-}
-
-var (
-	tenth, finestGrid = decimal.New(1, 1), decimal.New(1, 12)
-	// quoteCurrencies are recognised at the end of a symbol.
-	quoteCurrencies = []event.Currency{"USDT", "USDC", "FDUSD", "BUSD", "EUR", "GBP", "JPY", "CHF", "CAD", "AUD", "NZD", "BTC", "ETH"}
-)
-
-// completed fills in the rules that were not given. They err on the fine side, so as to refuse nothing that a venue would take.
-func completed(rules market.Instrument, sample []market.Bar) market.Instrument {
-	price := sample[0].Open
-	tick, step := decimal.New(1, 2), decimal.New(1, 3)
-	for tick.Greater(finestGrid) && (tick.Mul(decimal.FromInt(10_000)).Greater(price) || !onGrid(sample, tick)) {
-		tick = tick.Mul(tenth)
-	}
-	for step.Greater(finestGrid) && step.Mul(price).Mul(rules.Multiplier()).Greater(decimal.One) {
-		step = step.Mul(tenth)
-	}
-	rules.Tick, rules.Step, rules.Class, rules.Trading = rules.Tick.Or(tick), rules.Step.Or(step), cmp.Or(rules.Class, market.Crypto), true
-	for _, currency := range quoteCurrencies {
-		if rules.Quote == "" && strings.HasSuffix(string(rules.Symbol), string(currency)) {
-			rules.Quote = currency
-		}
-	}
-	rules.Quote = cmp.Or(rules.Quote, "USD")
-	return rules
-}
-
-func onGrid(bars []market.Bar, tick decimal.Decimal) bool {
-	return !slices.ContainsFunc(bars, func(bar market.Bar) bool {
-		return !bar.Open.IsMultipleOf(tick) || !bar.High.IsMultipleOf(tick) || !bar.Low.IsMultipleOf(tick) || !bar.Close.IsMultipleOf(tick)
-	})
 }
 
 // spell writes a bar's length as traders do: 1m, 4h, 1d.

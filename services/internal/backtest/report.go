@@ -33,12 +33,22 @@ func (r *Result) WriteReport(w io.Writer, subject, source string) error {
 	for i, p := range r.curve {
 		equity[i], drawdown[i] = p.equity.InexactFloat64(), -percentOf(p.fall, p.peak).InexactFloat64()
 	}
+	var pricePlaces, qtyPlaces uint8
+	for _, fill := range r.lastFills {
+		pricePlaces, qtyPlaces = max(pricePlaces, placesOf(fill.Price)), max(qtyPlaces, placesOf(fill.Qty), placesOf(fill.PositionQty))
+	}
 	return reportTemplate().Execute(w, struct {
 		*Result
-		Subject, Source  string
-		Equity, Drawdown chart
-		Fills            []Fill
-	}{r, subject, source, newChart(r.curve, equity, 260, ""), newChart(r.curve, drawdown, 140, "%"), r.lastFills})
+		Subject, Source        string
+		Equity, Drawdown       chart
+		Fills                  []Fill
+		PricePlaces, QtyPlaces uint8
+	}{r, subject, source, newChart(r.curve, equity, 260, ""), newChart(r.curve, drawdown, 140, "%"), r.lastFills, pricePlaces, qtyPlaces})
+}
+
+func placesOf(d decimal.Decimal) uint8 {
+	_, fraction, _ := strings.Cut(d.String(), ".")
+	return uint8(len(fraction))
 }
 
 // Money writes an amount for people: 12,345.60. One below 1 keeps more places.
