@@ -12,6 +12,8 @@ import (
 	"github.com/sluice-trading/sluice/services/executor/internal/link"
 	"github.com/sluice-trading/sluice/services/executor/internal/venue"
 	"github.com/sluice-trading/sluice/services/executor/internal/venue/binance"
+	"github.com/sluice-trading/sluice/services/executor/internal/venue/hyperliquid"
+	"github.com/sluice-trading/sluice/services/executor/internal/venue/kalshi"
 	"github.com/sluice-trading/sluice/services/executor/internal/venue/metaapi"
 	"github.com/sluice-trading/sluice/services/executor/internal/venue/paper"
 	"github.com/sluice-trading/sluice/services/executor/internal/venue/transport"
@@ -20,9 +22,11 @@ import (
 
 // drivers is the one place where the executor knows venues by name.
 var drivers = map[config.VenueName]venue.Driver{
-	"binance": binance.Driver,
-	"paper":   paper.Driver,
-	"metaapi": metaapi.Driver,
+	"binance":     binance.Driver,
+	"paper":       paper.Driver,
+	"metaapi":     metaapi.Driver,
+	"hyperliquid": hyperliquid.Driver,
+	"kalshi":      kalshi.Driver,
 }
 
 // connect builds an account's adapter. It does no I/O beyond reading the keys.

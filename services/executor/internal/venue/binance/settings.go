@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"net/url"
 	"slices"
 	"strings"
 	"time"
@@ -51,7 +50,7 @@ type settings struct {
 func settingsOf(account config.Account) (settings, error) {
 	s := settings{userStream: defaultUserStream, keyRenewal: 5 * time.Minute, markSilence: 10 * time.Second}
 	s.restURL, s.streamURL = addresses(account)
-	if err := cmp.Or(checkURL("rest_url", s.restURL, "http"), checkURL("stream_url", s.streamURL, "ws")); err != nil {
+	if err := (transport.Endpoints{Rest: s.restURL, Stream: s.streamURL}).Check(); err != nil {
 		return settings{}, err
 	}
 	if !transport.IsLocal(s.restURL) {
@@ -85,19 +84,6 @@ func addresses(account config.Account) (rest, stream string) {
 	rest = strings.TrimRight(cmp.Or(account.RestURL, rest), "/")
 	stream = cmp.Or(account.StreamURL, streamURLs[transport.Host(rest)], "ws"+rest[min(len("http"), len(rest)):])
 	return rest, strings.TrimRight(stream, "/")
-}
-
-func checkURL(setting, rawURL, plainScheme string) error {
-	secureScheme := plainScheme + "s"
-	parsed, err := url.Parse(rawURL)
-	switch {
-	case err != nil || parsed.Hostname() == "" || parsed.User != nil || strings.ContainsAny(rawURL, "?#"),
-		parsed.Scheme != plainScheme && parsed.Scheme != secureScheme:
-		return fmt.Errorf("%s must have the form %s://host[:port]", setting, secureScheme)
-	case parsed.Scheme == plainScheme && !transport.IsLocal(rawURL):
-		return fmt.Errorf("%s must start with %s://, or keys would cross the network in the clear", setting, secureScheme)
-	}
-	return nil
 }
 
 func realMoney(account config.Account) bool {

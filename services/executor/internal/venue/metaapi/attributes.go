@@ -11,6 +11,7 @@ import (
 
 	"github.com/sluice-trading/sluice/pkg/decimal"
 	"github.com/sluice-trading/sluice/pkg/event"
+	"github.com/sluice-trading/sluice/services/executor/internal/venue/transport"
 	"github.com/sluice-trading/sluice/services/internal/order"
 )
 
@@ -54,7 +55,7 @@ func cancelled(ref order.Ref, reason string) order.Report {
 
 func (a *adapter) setAttribute(ctx context.Context, request order.Request) (order.Report, error) {
 	if !request.ReduceOnly || request.Type != event.StopMarket && request.Type != event.TakeProfit || a.hedging() && len(request.Closes) != 1 {
-		return order.Report{}, refusal(event.ProviderError, "the venue holds a trigger only as the stop or the target of one position")
+		return order.Report{}, transport.Refusal(event.ProviderError, "the venue holds a trigger only as the stop or the target of one position")
 	}
 	wanted := attribute{kind: request.Type, price: request.TriggerPrice}
 	if a.hedging() {
@@ -64,7 +65,7 @@ func (a *adapter) setAttribute(ctx context.Context, request order.Request) (orde
 	defer a.modifying.Unlock()
 	p, err := a.position(ctx, request.Symbol, wanted.position)
 	if err != nil && !order.IsNotFound(err) {
-		return order.Report{}, beforeWrite(err)
+		return order.Report{}, transport.BeforePlace(err)
 	}
 	if err != nil || p.side() == request.Side || !p.Volume.Equal(request.Qty) {
 		// Positions may trail the deal that the request follows from.
@@ -116,7 +117,7 @@ func (a *adapter) lookUpAttribute(ctx context.Context, ref order.Ref, wanted att
 	case err == nil && (confirmed || withdrawn):
 		return cancelled(ref, "it is no longer set on its position"), nil
 	case err == nil:
-		return order.Report{}, notFound("it is not set on its position")
+		return order.Report{}, transport.NotFound("it is not set on its position")
 	case !order.IsNotFound(err):
 		return order.Report{}, err
 	case !confirmed:
@@ -136,7 +137,7 @@ func (a *adapter) lookUpAttribute(ctx context.Context, ref order.Ref, wanted att
 	case len(deals) > 0 && held.IsZero():
 		return cancelled(ref, gone), nil
 	default:
-		return order.Report{}, notFound("its position has gone, and the history does not yet say how")
+		return order.Report{}, transport.NotFound("its position has gone, and the history does not yet say how")
 	}
 }
 

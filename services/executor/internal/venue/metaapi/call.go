@@ -77,7 +77,7 @@ func list[Row any](ctx context.Context, a *adapter, path string, cost int) ([]Ro
 func (a *adapter) trade(ctx context.Context, what instruction) (result, error) {
 	body, err := json.Marshal(what)
 	if err != nil {
-		return result{}, refusal(event.ProviderError, "the request cannot be encoded: "+err.Error())
+		return result{}, transport.Refusal(event.ProviderError, "the request cannot be encoded: "+err.Error())
 	}
 	if body, err = a.do(ctx, http.MethodPost, "/trade", body, tradeCost); err != nil {
 		return result{}, err

@@ -99,30 +99,10 @@ func httpFailure(response transport.Response, write bool) *order.Failure {
 	return failure
 }
 
-func refusal(class event.ErrorClass, message string) error {
-	return &order.Failure{Verdict: order.Refused, Class: class, Message: message}
-}
-
-func notFound(message string) error {
-	return &order.Failure{Verdict: order.NotFound, Class: event.ProviderError, Message: message}
-}
-
-// beforeWrite restates the failure of a read that a write depended on: the write was never made.
-func beforeWrite(err error) error {
-	failure := *order.FailureOf(err)
-	switch failure.Verdict {
-	case order.NotFound:
-		failure.Verdict = order.Refused
-	case order.Unknown:
-		failure.Verdict, failure.Class = order.NotExecuted, event.TransientNetwork
-	}
-	return &failure
-}
-
 // targetGone makes a refusal of "no such position", which proves that a new order had no effect.
 func targetGone(err error) error {
 	if order.IsNotFound(err) {
-		return beforeWrite(err)
+		return transport.BeforePlace(err)
 	}
 	return err
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/sluice-trading/sluice/pkg/decimal"
 	"github.com/sluice-trading/sluice/pkg/event"
+	"github.com/sluice-trading/sluice/services/executor/internal/venue/transport"
 	"github.com/sluice-trading/sluice/services/internal/order"
 )
 
@@ -51,7 +52,7 @@ func (a *adapter) finished(ctx context.Context, ref order.Ref) (order.Report, er
 		slices.SortFunc(legs, func(a, b mtOrder) int { return compareTickets(a.ID, b.ID) })
 	}
 	if len(legs) == 0 {
-		return order.Report{}, notFound("the venue shows no such order")
+		return order.Report{}, transport.NotFound("the venue shows no such order")
 	}
 	for i := range legs {
 		if legs[i].State == "ORDER_STATE_PARTIAL" { // In the history, the rest has been given up.
@@ -107,7 +108,7 @@ func (a *adapter) lookUpClose(ctx context.Context, ref order.Ref, id ticket) (or
 // filledBy reports the order that made these deals. It gives no side, for the reason that join gives.
 func filledBy(ref order.Ref, deals []deal) (order.Report, error) {
 	if len(deals) == 0 {
-		return order.Report{}, notFound("the venue shows no deal for it")
+		return order.Report{}, transport.NotFound("the venue shows no deal for it")
 	}
 	last := deals[len(deals)-1]
 	report := order.Report{

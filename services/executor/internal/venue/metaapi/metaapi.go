@@ -69,14 +69,14 @@ func (a *adapter) Prepare(ctx context.Context) error {
 	account, err := a.accountInformation(ctx)
 	switch {
 	case order.IsNotFound(err):
-		return refusal(event.AuthOrPermission, "MetaAPI has no such account here: check options.account_id and options.region, and that it is deployed")
+		return transport.Refusal(event.AuthOrPermission, "MetaAPI has no such account here: check options.account_id and options.region, and that it is deployed")
 	case err != nil:
 		return err
 	case !a.realMoney && account.Type != demoAccount && account.Type != contestAccount:
-		return refusal(event.AuthOrPermission, `the broker does not report this as a demo account; `+
+		return transport.Refusal(event.AuthOrPermission, `the broker does not report this as a demo account; `+
 			`real money needs environment = "production", mode = "live" and allow_live_trading = true`)
 	case account.InvestorMode || !account.TradeAllowed:
-		return refusal(event.AuthOrPermission, "the broker does not let this login trade: give MetaAPI the master password, not the investor's")
+		return transport.Refusal(event.AuthOrPermission, "the broker does not let this login trade: give MetaAPI the master password, not the investor's")
 	case !account.hedging() && account.MarginMode != nettingMargin && account.MarginMode != exchangeMargin:
 		return transport.Unreadable("the venue did not say whether the account nets or hedges")
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/sluice-trading/sluice/pkg/decimal"
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/executor/internal/venue"
+	"github.com/sluice-trading/sluice/services/executor/internal/venue/transport"
 	"github.com/sluice-trading/sluice/services/internal/order"
 )
 
@@ -22,7 +23,7 @@ func (a *adapter) Place(ctx context.Context, request order.Request) (order.Repor
 	}
 	legs, err := a.legs(ctx, request)
 	if err != nil {
-		return order.Report{}, beforeWrite(err)
+		return order.Report{}, transport.BeforePlace(err)
 	}
 	if request.Type == event.Market {
 		defer a.expectDeal()
@@ -64,7 +65,7 @@ func (r result) partial() bool {
 func (a *adapter) legs(ctx context.Context, request order.Request) ([]instruction, error) {
 	closes := request.Closes
 	if request.Type != event.Market && (request.Type != event.Limit || request.ReduceOnly || len(closes) > 0) {
-		return nil, refusal(event.ProviderError, "on this account a resting order cannot close a position, only open another; use a market order or a take-profit")
+		return nil, transport.Refusal(event.ProviderError, "on this account a resting order cannot close a position, only open another; use a market order or a take-profit")
 	}
 	if request.ReduceOnly && !a.hedging() {
 		p, err := a.position(ctx, request.Symbol, "")
@@ -86,7 +87,7 @@ func (a *adapter) legs(ctx context.Context, request order.Request) ([]instructio
 		left = left.Sub(lot.Qty)
 	}
 	if request.ReduceOnly && len(legs) == 0 {
-		return nil, refusal(event.ProviderError, "there is no position for it to reduce")
+		return nil, transport.Refusal(event.ProviderError, "there is no position for it to reduce")
 	}
 	if request.ReduceOnly || !left.IsPositive() {
 		return legs, nil
@@ -108,7 +109,7 @@ func (a *adapter) checkWholeCloses(ctx context.Context, closes []order.Lot) erro
 	positions, err := a.positions(ctx)
 	for _, p := range positions {
 		if slices.ContainsFunc(closes, func(lot order.Lot) bool { return ticket(lot.ID) == p.ID && lot.Qty.Less(p.Volume) }) {
-			return refusal(event.ProviderError, fmt.Sprintf("on MT4 a position is closed only whole, and position %s is %s", p.ID, p.Volume))
+			return transport.Refusal(event.ProviderError, fmt.Sprintf("on MT4 a position is closed only whole, and position %s is %s", p.ID, p.Volume))
 		}
 	}
 	return err
@@ -125,7 +126,7 @@ func (a *adapter) position(ctx context.Context, symbol event.Symbol, id ticket) 
 			return p, nil
 		}
 	}
-	return position{}, notFound("the venue shows no such position")
+	return position{}, transport.NotFound("the venue shows no such position")
 }
 
 // Amend implements venue.Trader.
@@ -135,9 +136,9 @@ func (a *adapter) Amend(ctx context.Context, request order.Request) (order.Repor
 	case order.IsNotFound(err):
 		return order.Report{}, err
 	case err != nil:
-		return order.Report{}, beforeWrite(err)
+		return order.Report{}, transport.BeforePlace(err)
 	case !o.Volume.Equal(request.Qty):
-		return order.Report{}, refusal(event.ProviderError, "MetaTrader cannot change an order's volume")
+		return order.Report{}, transport.Refusal(event.ProviderError, "MetaTrader cannot change an order's volume")
 	}
 	if _, err := a.trade(ctx, instruction{Action: "ORDER_MODIFY", OrderID: o.ID, OpenPrice: number{request.Price}, levels: &o.levels}); err != nil {
 		return order.Report{}, err
@@ -178,7 +179,7 @@ func (a *adapter) openOrder(ctx context.Context, ref order.Ref) (mtOrder, error)
 			return o, nil
 		}
 	}
-	return mtOrder{}, notFound("the order is not open")
+	return mtOrder{}, transport.NotFound("the order is not open")
 }
 
 // OpenOrders implements venue.Reader. Each position's stop and target count as orders.

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"net/url"
 	"regexp"
 	"slices"
 	"strconv"
@@ -88,17 +87,7 @@ func settingsOf(account config.Account) (settings, error) {
 	}
 	rest := strings.TrimRight(cmp.Or(account.RestURL, "https://mt-client-api-v1."+region+".agiliumtrade.ai"), "/")
 	s.baseURL = rest + "/users/current/accounts/" + accountID
-	return s, checkURL(rest)
-}
-
-func checkURL(rest string) error {
-	switch parsed, err := url.Parse(rest); {
-	case err != nil || parsed.Hostname() == "" || parsed.User != nil || strings.ContainsAny(rest, "?#"):
-		return errors.New("rest_url must have the form https://host[:port]")
-	case parsed.Scheme != "https" && (parsed.Scheme != "http" || !transport.IsLocal(rest)):
-		return errors.New("rest_url must start with https://, or the token would cross the network in the clear")
-	}
-	return nil
+	return s, transport.CheckURL("rest_url", rest, "http")
 }
 
 func duration(text string, least, most time.Duration) (time.Duration, error) {

@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -155,6 +156,16 @@ func (l *Limiter) HoldOff(until time.Time) {
 	if until.After(l.heldUntil) {
 		l.heldUntil = until
 	}
+}
+
+// Obey holds off if the failure says that there were too many calls: for as long as the venue
+// asked, or else for pause. It returns the failure.
+func (l *Limiter) Obey(failure *order.Failure, pause time.Duration) *order.Failure {
+	if failure.Class == event.RateLimited {
+		failure.RetryAfter = cmp.Or(failure.RetryAfter, pause)
+		l.HoldOff(time.Now().Add(failure.RetryAfter))
+	}
+	return failure
 }
 
 // Budget says how many orders of the given cost could go now.

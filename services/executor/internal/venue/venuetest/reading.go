@@ -56,7 +56,7 @@ var readingCases = []testCase{
 		require.True(s.t, after.Equity.Greater(before.Equity), "a short position gains as the price falls")
 
 		closing := s.request(event.Market, event.Buy, 1)
-		closing.ReduceOnly, closing.Exit, closing.Mark = true, true, s.price(96)
+		closing.ReduceOnly, closing.Exit = true, true
 		for _, lot := range holding.Lots {
 			closing.Closes = append(closing.Closes, order.Lot{ID: lot.ID, Qty: lot.Qty.Abs()})
 		}

@@ -31,8 +31,10 @@ type session struct {
 	venue      venue.Venue
 	instrument market.Instrument
 	// began and mark are the venue's time and price at the start.
-	began  time.Time
-	mark   decimal.Decimal
+	began time.Time
+	mark  decimal.Decimal
+	// latest is where the case has since moved the price.
+	latest decimal.Decimal
 	issued int
 }
 
@@ -63,7 +65,10 @@ func (s *session) price(percent int64) decimal.Decimal {
 
 func (s *session) qty(units int64) decimal.Decimal { return s.Qty.Mul(decimal.FromInt(units)) }
 
-func (s *session) movePrice(percent int64) { s.harness.MovePrice(s.t, s.Symbol, s.price(percent)) }
+func (s *session) movePrice(percent int64) {
+	s.latest = s.price(percent)
+	s.harness.MovePrice(s.t, s.Symbol, s.latest)
+}
 
 func (s *session) ticket() order.Ticket {
 	return order.Ticket{Stamp: s.venue.Stamp(), Window: patience}
@@ -75,7 +80,7 @@ func (s *session) request(kind event.OrderType, side event.Side, units int64) or
 	id := order.Seed("venuetest").ClientID("suite", event.IntentID(strconv.Itoa(s.issued)), "")
 	return order.Request{
 		Ref:    order.Ref{ClientID: id, Symbol: s.Symbol, Conditional: kind.HasTrigger(), Stamp: ticket.Stamp},
-		Ticket: ticket, Side: side, Type: kind, Qty: s.qty(units), TimeInForce: event.GTC, Mark: s.mark,
+		Ticket: ticket, Side: side, Type: kind, Qty: s.qty(units), TimeInForce: event.GTC, Mark: s.latest.Or(s.mark),
 	}
 }
 
