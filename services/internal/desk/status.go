@@ -80,7 +80,7 @@ type DailyUse struct {
 	// Currency is "*" for a cap on every currency that nothing has counted against yet.
 	Currency event.Currency   `json:"currency"`
 	Notional decimal.Decimal  `json:"notional"`
-	Cap      *decimal.Decimal `json:"cap,omitzero"`
+	Cap      *decimal.Decimal `json:"cap,omitempty"` // omitzero would drop a cap of zero
 	Orders   int              `json:"orders"`
 }
 

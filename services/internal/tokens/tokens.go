@@ -124,13 +124,19 @@ type BotSecrets struct {
 	WebhookSecret string `json:"webhook_secret"`
 }
 
-// IssueForBot replaces the tokens named bot-<bot> and webhook-<bot>.
+// TokenOf returns the grant of a bot's own token.
+func TokenOf(bot event.BotID) Grant { return Grant{"bot-" + string(bot), Bot, bot} }
+
+// WebhookOf returns the grant of a bot's webhook secret.
+func WebhookOf(bot event.BotID) Grant { return Grant{"webhook-" + string(bot), Webhook, bot} }
+
+// IssueForBot replaces a bot's token and webhook secret.
 func IssueForBot(ctx context.Context, tx pgx.Tx, actor string, bot event.BotID) (BotSecrets, error) {
-	token, err := Replace(ctx, tx, actor, Grant{"bot-" + string(bot), Bot, bot})
+	token, err := Replace(ctx, tx, actor, TokenOf(bot))
 	if err != nil {
 		return BotSecrets{}, err
 	}
-	webhook, err := Replace(ctx, tx, actor, Grant{"webhook-" + string(bot), Webhook, bot})
+	webhook, err := Replace(ctx, tx, actor, WebhookOf(bot))
 	return BotSecrets{token.Secret, webhook.Secret}, err
 }
 

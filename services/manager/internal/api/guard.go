@@ -54,7 +54,7 @@ func callerOf(ctx context.Context) caller { return ctx.Value(callerKey{}).(calle
 func (c caller) atDoor() door.Caller { return door.Caller{Name: c.Actor(), Bot: c.Bot} }
 
 // protect sets the headers that every response has, and turns away other sites' pages.
-func (s *Server) protect(next http.Handler) http.Handler {
+func (s *Server) protect(mux *http.ServeMux) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		header := w.Header()
 		header.Set("Content-Security-Policy", contentPolicy)
@@ -65,8 +65,42 @@ func (s *Server) protect(next http.Handler) http.Handler {
 			writeProblem(w, fmt.Errorf("%w: the request comes from another site; manager.origins lists the trusted ones", desk.ErrForbidden))
 			return
 		}
-		next.ServeHTTP(w, r)
+		if strings.HasPrefix(r.URL.Path, "/v1/") && !hasRoute(mux, r) {
+			refuseStray(w, r, mux)
+			return
+		}
+		spellOutSwitches(r.URL)
+		mux.ServeHTTP(w, r)
 	})
+}
+
+func hasRoute(mux *http.ServeMux, r *http.Request) bool {
+	_, pattern := mux.Handler(r)
+	return strings.Contains(pattern, "/v1/")
+}
+
+// refuseStray does not repeat the path, which may hold a webhook's secret.
+func refuseStray(w http.ResponseWriter, r *http.Request, mux *http.ServeMux) {
+	allowed := slices.DeleteFunc([]string{http.MethodGet, http.MethodPost, http.MethodPatch, http.MethodDelete}, func(method string) bool {
+		return !hasRoute(mux, &http.Request{Method: method, URL: r.URL, Host: r.Host})
+	})
+	if len(allowed) == 0 {
+		writeProblem(w, fmt.Errorf("%w route; GET /v1/openapi.json lists them", desk.ErrUnknown))
+		return
+	}
+	w.Header().Set("Allow", strings.Join(allowed, ", "))
+	writeProblem(w, huma.Error405MethodNotAllowed("this route takes "+strings.Join(allowed, " or ")))
+}
+
+// spellOutSwitches reads ?dry_run as ?dry_run=true. Left empty it would count as absent, and the order would trade.
+func spellOutSwitches(address *url.URL) {
+	pairs := strings.Split(address.RawQuery, "&")
+	for i, pair := range pairs {
+		if name := strings.TrimSuffix(pair, "="); slices.Contains([]string{"dry_run", "wait", "open", "flat", "standing", "narrate", "oldest_first"}, name) {
+			pairs[i] = name + "=true"
+		}
+	}
+	address.RawQuery = strings.Join(pairs, "&")
 }
 
 func (s *Server) trustsOrigin(r *http.Request) bool {

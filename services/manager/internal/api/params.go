@@ -72,11 +72,12 @@ func (p *Waiting) Resolve(huma.Context) []error {
 		}
 		return nil
 	}
-	for _, unit := range []string{"", "s"} {
-		if wait, err := time.ParseDuration(text + unit); err == nil && wait >= 0 && wait <= longestWait {
-			p.wait = wait
-			return nil
-		}
+	if _, err := strconv.ParseFloat(text, 64); err == nil {
+		text += "s"
+	}
+	if wait, err := time.ParseDuration(text); err == nil && wait >= 0 && wait <= longestWait {
+		p.wait = wait
+		return nil
 	}
 	return []error{&huma.ErrorDetail{Location: "query.wait", Message: "must be true, false, or a time of up to 60s", Value: p.Wait}}
 }

@@ -16,12 +16,13 @@ import (
 	"github.com/sluice-trading/sluice/services/internal/bots"
 	"github.com/sluice-trading/sluice/services/internal/natsserver"
 	"github.com/sluice-trading/sluice/services/internal/stack"
+	"github.com/sluice-trading/sluice/services/internal/tokens"
 )
 
 func (a *app) botCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "bot", Short: "Add bots, and manage what they may do"}
 	cmd.AddCommand(
-		a.botAddCommand(), a.botListCommand(), a.botRotateCommand(),
+		a.botAddCommand(), a.botListCommand(), a.botRotateCommand(), a.botWebhookCommand(),
 		a.botLiveCommand("grant-live", "Let a bot trade real money", true),
 		a.botLiveCommand("revoke-live", "Stop a bot from trading real money", false),
 	)
@@ -68,6 +69,8 @@ type botAccess struct {
 	Bot         event.BotID             `json:"bot_id"`
 	DatabaseURL string                  `json:"database_url"`
 	NATSURL     string                  `json:"nats_url"`
+	APIURL      string                  `json:"api_url,omitzero"`
+	Token       string                  `json:"token"`
 	Permissions *natsserver.Permissions `json:"nats_permissions,omitzero"`
 }
 
@@ -83,7 +86,7 @@ func (a *app) issueCredentials(ctx context.Context, bot event.BotID, first func(
 	}
 	defer pool.Close()
 
-	access := botAccess{Bot: bot}
+	access := botAccess{Bot: bot, APIURL: env[stack.APIURLVariable]}
 	var issued bots.Credentials
 	if err := pgx.BeginFunc(ctx, pool, func(tx pgx.Tx) error {
 		if err := first(tx); err != nil {
@@ -92,6 +95,11 @@ func (a *app) issueCredentials(ctx context.Context, bot event.BotID, first func(
 		if issued, err = bots.IssueCredentials(ctx, tx, actor(), bot); err != nil {
 			return err
 		}
+		token, err := tokens.Replace(ctx, tx, actor(), tokens.TokenOf(bot))
+		if err != nil {
+			return err
+		}
+		access.Token = token.Secret
 		access.DatabaseURL, err = issued.Login.URL(env[stack.DatabaseURLVariable])
 		return err
 	}); err != nil {
@@ -120,7 +128,7 @@ func (a *app) natsIsBundled() bool {
 		return false
 	}
 	defer conn.Close()
-	return conn.NATS.ConnectedServerName() == natsserver.Name
+	return conn.NATS.ConnectedServerName() == natsserver.Name || conn.NATS.ConnectedClusterName() == natsserver.Name
 }
 
 // printAccess keeps its advice off stdout, which can then be saved and sourced.
@@ -130,6 +138,9 @@ func (a *app) printAccess(access botAccess, natsPassword string) error {
 	}
 	env := stack.Env{
 		stack.BotVariable: string(access.Bot), stack.DatabaseURLVariable: access.DatabaseURL, stack.NATSURLVariable: access.NATSURL,
+	}
+	if env[stack.TokenVariable] = access.Token; access.APIURL != "" {
+		env[stack.APIURLVariable] = access.APIURL
 	}
 	if _, err := fmt.Fprint(a.stdout, env); err != nil {
 		return err

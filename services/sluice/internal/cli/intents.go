@@ -2,12 +2,15 @@ package cli
 
 import (
 	"context"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/command"
+	"github.com/sluice-trading/sluice/services/internal/config"
 	"github.com/sluice-trading/sluice/services/internal/desk"
+	"github.com/sluice-trading/sluice/services/internal/narrative"
 )
 
 func (a *app) intentsCommand() *cobra.Command {
@@ -32,8 +35,12 @@ func (a *app) intentsCommand() *cobra.Command {
 
 func (a *app) explainCommand() *cobra.Command {
 	var scope desk.Scope
+	var narrate bool
+	var configPath string
 	cmd := &cobra.Command{Use: "explain INTENT", Short: "Tell what became of an intent, and why", Args: cobra.ExactArgs(1)}
 	nameFlag(cmd, &scope.Bot, "bot", "the intent's bot, if several have used its id")
+	cmd.Flags().BoolVar(&narrate, "narrate", false, "also have the language model under [narrative] retell it")
+	addConfigFlag(cmd, &configPath)
 	return a.atDesk(cmd, readTimeout, func(ctx context.Context, v visit, args []string) error {
 		ctx, cancel := v.bounded(ctx)
 		defer cancel()
@@ -42,18 +49,41 @@ func (a *app) explainCommand() *cobra.Command {
 			return err
 		}
 		told := timeline.Explain()
+		var retold *narrative.Narrative
+		if narrate {
+			cfg, err := config.Load(configPath)
+			if err != nil {
+				return err
+			}
+			retold = new(narrative.Retell(ctx, cfg.Narrative, told))
+		}
 		if a.json {
 			return a.printJSON(struct {
 				desk.Explanation
 				desk.Timeline
-			}{told, timeline})
+				Narrative *narrative.Narrative `json:"narrative,omitzero"`
+			}{told, timeline, retold})
 		}
 		a.printf("%s\n\n", told.Summary)
 		for _, moment := range told.Story {
 			a.printf("%s  %s\n", moment.At.UTC().Format("2006-01-02 15:04:05.000Z"), moment.Text)
 		}
+		if retold != nil {
+			a.printNarrative(*retold)
+		}
 		return nil
 	})
+}
+
+func (a *app) printNarrative(retold narrative.Narrative) {
+	if retold.Problem != "" {
+		a.notef("Not retold: %s.", retold.Problem)
+		return
+	}
+	a.printf("\nAs %s retells it, which may be wrong:\n", retold.Model)
+	for line := range strings.SplitSeq(retold.Text, "\n") {
+		a.printf("  %s\n", line)
+	}
 }
 
 func (a *app) approvalsCommand() *cobra.Command {

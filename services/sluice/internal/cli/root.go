@@ -34,9 +34,10 @@ type app struct {
 func (a *app) commands() []*cobra.Command {
 	return []*cobra.Command{
 		a.initCommand(), a.upCommand(), a.runCommand(), a.migrateCommand(), a.botCommand(),
-		a.limitsCommand(),
+		a.limitsCommand(), a.tokenCommand(), a.mcpCommand(),
 		a.drillCommand(),
 		a.backtestCommand(),
+		a.provisionCommand(),
 		a.versionCommand(),
 	}
 }
