@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"log/slog"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -99,6 +100,8 @@ func (a *account) serve(ctx context.Context) error {
 	defer group.Wait()
 	defer refuse(nil)
 
+	// Before anything can fail, so that an account which never starts shows as having no leader.
+	metrics := loop.NewMetrics(a.rt.Metrics, a.Name)
 	desk := &riskdesk.Desk{
 		Link: a.link, Books: a.books, Bus: a.bus, Replicas: a.cfg.StreamReplicas, Timing: a.cfg.Executor, Log: a.log,
 		OnStored: a.wake, Changed: a.toDesk,
@@ -129,10 +132,11 @@ func (a *account) serve(ctx context.Context) error {
 		Settings: engine.Settings{
 			Account: a.Account, Timing: a.cfg.Executor, PaperOff: !a.cfg.AllowPaperTrading, Algorithms: a.algorithms, Stamp: a.link.Stamp,
 		},
-		Link: a.link, Books: a.books, Bus: a.bus, Replicas: a.cfg.StreamReplicas, Metrics: loop.NewMetrics(a.rt.Metrics, a.Name), Log: a.log,
+		Link: a.link, Books: a.books, Bus: a.bus, Replicas: a.cfg.StreamReplicas, Metrics: metrics, Log: a.log,
 		Commands: a.toLeader, CommandsBehind: desk.Behind, OnReady: func() { a.setReady(a.Name) },
 	}
 	election := leader.Config{URL: a.cfg.DatabaseURL, Name: "executor:" + string(a.Name), TTL: a.cfg.Executor.Lease.Duration, Log: a.log}
+	election.Defer = slices.Contains(a.cfg.Executor.StandbyAccounts, a.Name)
 	err = leader.Run(ctx, election, func(ctx context.Context, lease *leader.Term) error {
 		leading.Store(true)
 		defer leading.Store(false)

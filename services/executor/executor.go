@@ -49,6 +49,7 @@ func run(ctx context.Context, rt *daemon.Runtime, cfg config.Config, algos []alg
 	if len(names) == 0 {
 		names = slices.Sorted(maps.Keys(cfg.Accounts))
 	}
+	names = slices.Compact(slices.Sorted(slices.Values(slices.Concat(names, cfg.Executor.StandbyAccounts))))
 	if len(names) == 0 {
 		return errors.New("no account is configured: add an [accounts.default] table, as `sluice init` shows")
 	}
@@ -62,6 +63,7 @@ func run(ctx context.Context, rt *daemon.Runtime, cfg config.Config, algos []alg
 		return err
 	}
 	defer conn.Close()
+	conn.Export(rt.Metrics)
 
 	p := &process{rt: rt, cfg: cfg, pool: pool, bus: conn, algorithms: algos, unready: map[event.Account]bool{}}
 	accounts := map[event.Account]*account{}

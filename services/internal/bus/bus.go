@@ -12,6 +12,7 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/sluice-trading/sluice/pkg/event"
 )
@@ -29,11 +30,17 @@ const (
 	day            = 24 * time.Hour
 )
 
+// maxPerSubject bounds each stream. Past it a subject's oldest message goes, so one busy bot or
+// account cannot push out another's.
+const maxPerSubject = 1_000_000
+
 // Conn is a connection that outlives the server's restarts.
 type Conn struct {
 	NATS      *nats.Conn
 	JetStream jetstream.JetStream
-	log       *slog.Logger
+
+	log         *slog.Logger
+	undelivered *prometheus.GaugeVec
 }
 
 // Connect succeeds even with the server down, and reconnects for ever. While it is disconnected
@@ -67,7 +74,7 @@ func Connect(url, name string, log *slog.Logger) (*Conn, error) {
 		nc.Close()
 		return nil, fmt.Errorf("open JetStream: %w", err)
 	}
-	return &Conn{NATS: nc, JetStream: js, log: log}, nil
+	return &Conn{NATS: nc, JetStream: js, log: log, undelivered: newUndelivered()}, nil
 }
 
 // Close ends the connection.
@@ -82,7 +89,7 @@ func (c *Conn) EnsureStreams(ctx context.Context, replicas int) error {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
 	for _, stream := range streams() {
-		stream.Replicas = max(replicas, 1)
+		stream.Replicas, stream.MaxMsgsPerSubject = max(replicas, 1), maxPerSubject
 		_, err := c.JetStream.Stream(ctx, stream.Name)
 		if errors.Is(err, jetstream.ErrStreamNotFound) {
 			_, err = c.JetStream.CreateStream(ctx, stream)

@@ -116,6 +116,8 @@ func (c *Conn) consumeOnce(ctx context.Context, consumer Consumer, replicas int,
 
 // watch returns when the consumer is gone. A server that comes back empty does not say so.
 func (c *Conn) watch(ctx context.Context, consumer Consumer) error {
+	undelivered := c.undelivered.WithLabelValues(consumer.Durable)
+	defer c.undelivered.DeleteLabelValues(consumer.Durable)
 	ticker := time.NewTicker(checkInterval)
 	defer ticker.Stop()
 	for {
@@ -125,8 +127,11 @@ func (c *Conn) watch(ctx context.Context, consumer Consumer) error {
 		case <-ticker.C:
 		}
 		request, cancel := context.WithTimeout(ctx, requestTimeout)
-		_, err := c.JetStream.Consumer(request, consumer.Stream, consumer.Durable)
+		found, err := c.JetStream.Consumer(request, consumer.Stream, consumer.Durable)
 		cancel()
+		if err == nil {
+			undelivered.Set(float64(found.CachedInfo().NumPending))
+		}
 		if errors.Is(err, jetstream.ErrStreamNotFound) || errors.Is(err, jetstream.ErrConsumerNotFound) {
 			return err
 		}

@@ -70,6 +70,8 @@ type Account struct {
 type Executor struct {
 	// Accounts limits this process to some of the configured accounts. Empty means all.
 	Accounts []event.Account `toml:"accounts"`
+	// StandbyAccounts are served too, but left to another executor for one lease after the start.
+	StandbyAccounts []event.Account `toml:"standby_accounts"`
 
 	Lease      Duration `toml:"lease"`       // a frozen leader is replaced after this long
 	AckWait    Duration `toml:"ack_wait"`    // an entry that was not executed is tried again after this long

@@ -101,9 +101,11 @@ func (c *Config) checkExecutor() error {
 			problems = append(problems, c.blame("executor."+period.key, errors.New("must be longer than zero")))
 		}
 	}
-	for _, name := range e.Accounts {
-		if _, ok := c.Accounts[name]; !ok {
-			problems = append(problems, c.blame("executor.accounts", fmt.Errorf("there is no [accounts.%s]", name)))
+	for key, names := range map[string][]event.Account{"accounts": e.Accounts, "standby_accounts": e.StandbyAccounts} {
+		for _, name := range names {
+			if _, ok := c.Accounts[name]; !ok {
+				problems = append(problems, c.blame("executor."+key, fmt.Errorf("there is no [accounts.%s]", name)))
+			}
 		}
 	}
 	return errors.Join(problems...)

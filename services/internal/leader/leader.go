@@ -34,7 +34,11 @@ type Config struct {
 	Name string
 	// TTL is how long a frozen leader keeps its lease. Default: 5 seconds.
 	TTL time.Duration
-	Log *slog.Logger
+	// Defer gives another candidate one TTL from the start in which to win.
+	Defer bool
+	Log   *slog.Logger
+
+	deferUntil time.Time
 }
 
 // Run stands for election until ctx ends, and calls lead once for each term that it wins. The
@@ -55,6 +59,9 @@ func Run(ctx context.Context, cfg Config, lead func(context.Context, *Term) erro
 	}
 	cfg.TTL = cmp.Or(cfg.TTL, defaultTTL)
 	cfg.Log = cmp.Or(cfg.Log, slog.Default()).With("lease", cfg.Name)
+	if cfg.Defer {
+		cfg.deferUntil = time.Now().Add(cfg.TTL)
+	}
 
 	backoff, lastFailure := minBackoff, ""
 	for running(ctx) {

@@ -47,6 +47,7 @@ func stand(ctx context.Context, cfg Config, target *pgx.ConnConfig, lead func(co
 		return fmt.Errorf("lock the session: %w", err)
 	}
 
+	s.giveWay(ctx)
 	for gone := ""; ; {
 		attempt := time.Now()
 		epoch, err := s.take(ctx, gone)
@@ -59,6 +60,19 @@ func stand(ctx context.Context, cfg Config, target *pgx.ConnConfig, lead func(co
 		if gone, err = s.awaitVacancy(ctx); err != nil {
 			return fmt.Errorf("wait for the leader: %w", err)
 		}
+	}
+}
+
+// giveWay returns once another candidate holds the lease, or has had its time to take it.
+func (s *session) giveWay(ctx context.Context) {
+	ctx, cancel := context.WithDeadline(ctx, s.deferUntil.Add(s.TTL))
+	defer cancel()
+	for running(ctx) && time.Now().Before(s.deferUntil) {
+		lease, err := s.queries.LeaseGet(ctx, s.Name)
+		if lease.RemainingMs > 0 || err != nil && !errors.Is(err, pgx.ErrNoRows) {
+			return
+		}
+		pause(ctx, minBackoff)
 	}
 }
 
