@@ -60,7 +60,7 @@ func Run(ctx context.Context, rt *daemon.Runtime, cfg config.Config) error {
 	server := &api.Server{
 		Log: rt.Log, Config: cfg, Pool: pool, Reserve: pools[1], NATS: conn.NATS,
 		Keyring: access.NewKeyring(pool), Throttle: throttle, Feed: feed.NewHub(pool),
-		Door: &door.Door{Pool: pool, Throttle: throttle, Nudge: func() {
+		Door: &door.Door{Log: rt.Log, Pool: pool, Throttle: throttle, Nudge: func() {
 			_ = conn.NATS.Publish(event.NudgeSubject, nil) // Only a hint: the relay also polls.
 		}},
 		Requests: promauto.With(rt.Metrics).NewCounterVec(prometheus.CounterOpts{

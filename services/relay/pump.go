@@ -2,10 +2,13 @@ package relay
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
+	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/leader"
 	"github.com/sluice-trading/sluice/services/relay/internal/relaydb"
 )
@@ -14,6 +17,8 @@ const (
 	batchRows = 512
 	// Polling starts this fast after any activity, and halves its pace down to the configured one.
 	fastPoll = 2 * time.Millisecond
+	// eventsPrefix starts the subjects of orders and fills.
+	eventsPrefix = "trading."
 )
 
 var errDeposed = errors.New("no longer the leader")
@@ -72,6 +77,7 @@ func (p *pump) step(ctx context.Context) (int, error) {
 
 	p.marker.add(result.published)
 	p.metrics.observe(result.published, time.Since(fetched))
+	p.logIntents(result.published)
 	for _, poison := range result.poisoned {
 		if err := p.bury(ctx, poison); err != nil {
 			return 0, err
@@ -84,6 +90,16 @@ func (p *pump) step(ctx context.Context) (int, error) {
 		p.log.Info("publishing again")
 	}
 	return len(rows), nil
+}
+
+// logIntents lets an intent be followed by its id. Its orders and fills are in the executor's log.
+func (p *pump) logIntents(published []row) {
+	for _, r := range published {
+		var notice event.IntentNotice
+		if !strings.HasPrefix(r.Subject, eventsPrefix) && json.Unmarshal(r.Payload, &notice) == nil {
+			p.log.Info("relayed", "bot_id", r.BotID, "intent_id", string(notice.IntentID))
+		}
+	}
 }
 
 func (p *pump) fetch(ctx context.Context) ([]row, error) {

@@ -65,7 +65,7 @@ func NewMetrics(registerer prometheus.Registerer, account event.Account) *Metric
 			m.failures.WithLabelValues(string(class), outcome)
 		}
 	}
-	for _, kind := range []engine.AlertKind{engine.AlertMissingStop, engine.AlertLiquidation, engine.AlertOverfill, engine.AlertBalanceDrift, engine.AlertLostLease} {
+	for _, kind := range []engine.AlertKind{engine.AlertMissingStop, engine.AlertLiquidation, engine.AlertExternalTrade, engine.AlertOverfill, engine.AlertBalanceDrift, engine.AlertLostLease} {
 		m.alerts.WithLabelValues(string(kind))
 	}
 	return m

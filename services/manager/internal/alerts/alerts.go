@@ -48,6 +48,7 @@ func Run(ctx context.Context, rt *daemon.Runtime, db managerdb.DBTX, settings co
 	}, []string{"channel", "result"})}
 	var workers sync.WaitGroup
 	for _, to := range channelsOf(settings) {
+		c.attempts.WithLabelValues(to.name, "failed") // A series that first appears at 1 shows no increase.
 		workers.Go(func() { c.repeat(ctx, "send alerts to "+to.name, func() error { return c.sendOwed(ctx, to) }) })
 	}
 

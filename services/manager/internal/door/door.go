@@ -5,6 +5,7 @@ package door
 import (
 	"context"
 	"fmt"
+	"log/slog"
 
 	"github.com/jackc/pgx/v5/pgxpool"
 
@@ -17,6 +18,7 @@ import (
 
 // Door is safe for concurrent use.
 type Door struct {
+	Log      *slog.Logger
 	Pool     *pgxpool.Pool
 	Throttle *access.Throttle
 	// Nudge wakes the relay after a commit.
@@ -49,8 +51,16 @@ func (d *Door) Submit(ctx context.Context, caller Caller, intent event.Intent) (
 	if err != nil {
 		return event.Receipt{}, err
 	}
-	defer d.Nudge()
-	return intake.Submit(ctx, d.Pool, intent)
+	receipt, err := intake.Submit(ctx, d.Pool, intent)
+	d.announce(caller, receipt, err)
+	return receipt, err
+}
+
+// announce wakes the relay even after an error, since the commit may have gone through.
+func (d *Door) announce(caller Caller, receipt event.Receipt, err error) {
+	if d.Nudge(); err == nil {
+		d.Log.Info("submitted", "bot_id", receipt.Bot, "intent_id", receipt.IntentID, "caller", caller.Name, "replay", receipt.IdempotentReplay)
+	}
 }
 
 // admit never holds up an exit.

@@ -21,7 +21,6 @@ func (d *Door) SubmitOnceWithin(ctx context.Context, caller Caller, intent event
 	if intent, err = d.admit(ctx, caller, intent); err != nil {
 		return event.Receipt{}, err
 	}
-	defer d.Nudge()
 	err = pgx.BeginFunc(ctx, d.Pool, func(tx pgx.Tx) error {
 		q := managerdb.New(tx)
 		if err := q.KeyLock(ctx, fmt.Sprintf("repeat:%s:%s", intent.Bot, intent.ID)); err != nil {
@@ -35,5 +34,6 @@ func (d *Door) SubmitOnceWithin(ctx context.Context, caller Caller, intent event
 		receipt, err = intake.Submit(ctx, tx, intent)
 		return err
 	})
+	d.announce(caller, receipt, err)
 	return receipt, err
 }
