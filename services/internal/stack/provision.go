@@ -21,7 +21,7 @@ const (
 
 const (
 	databaseName = "sluice"
-	actor        = "sluice up"
+	actor        = "sluice"
 )
 
 // firstLimits are set when a bot is created, and are the user's from then on.
