@@ -9,7 +9,11 @@ LINTER ?= $(TOOLS)/golangci-lint-$(LINT_VERSION)/golangci-lint
 # Every package of every module in go.work.
 PACKAGES = $(shell go list -m -f '{{.Dir}}/...')
 
-.PHONY: conformance build test vet lint generate sqlc-diff
+VERSION ?= $(shell git describe --tags --always --dirty)
+PLATFORMS ?= linux_amd64 linux_arm64 darwin_amd64 darwin_arm64
+HOST_PLATFORM = $(shell go env GOHOSTOS)_$(shell go env GOHOSTARCH)
+
+.PHONY: dist install-check conformance build test vet lint generate sqlc-diff
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/sluice ./services/sluice
@@ -21,6 +25,24 @@ test:
 # Drives the simulator with other people's clients. It needs Node 20.14 or later.
 conformance: build
 	cd scripts/conformance && npm ci --no-audit --no-fund && SLUICE_BINARY=$(CURDIR)/bin/sluice npm test
+
+# A static binary for each platform, in an archive with the licence and the manual.
+dist:
+	rm -rf dist
+	set -e; for platform in $(PLATFORMS); do \
+		name=sluice_$(VERSION)_$$platform; \
+		CGO_ENABLED=0 GOOS=$${platform%_*} GOARCH=$${platform#*_} go build -trimpath -o dist/$$name/sluice \
+			-ldflags "-s -w -X github.com/sluice-trading/sluice/services/sluice/internal/cli.release=$(VERSION)" ./services/sluice; \
+		cp -R LICENSE $(wildcard README.md) docs dist/$$name; \
+		tar -czf dist/$$name.tar.gz -C dist $$name; \
+		rm -r dist/$$name; \
+	done
+	cd dist && shasum -a 256 *.tar.gz >SHA256SUMS
+
+# Runs a stack from this machine's archive, and from `go install` of the last commit.
+install-check:
+	$(MAKE) dist PLATFORMS=$(HOST_PLATFORM)
+	scripts/install-check.sh dist/*.tar.gz
 
 vet:
 	go vet $(PACKAGES)

@@ -8,17 +8,20 @@ import (
 	"github.com/spf13/cobra"
 )
 
+// release is set by the linker, for builds that have a version but no repository.
+var release string
+
 type build struct {
 	Version  string `json:"version"`
 	Go       string `json:"go"`
 	Platform string `json:"platform"`
 }
 
-// currentBuild reads the version that the Go toolchain stamped from the tag or the commit.
+// currentBuild falls back on the version that the Go toolchain stamped from the tag or the commit.
 func currentBuild() build {
 	b := build{Version: "(devel)", Go: runtime.Version(), Platform: runtime.GOOS + "/" + runtime.GOARCH}
 	if info, ok := debug.ReadBuildInfo(); ok {
-		b.Version = cmp.Or(info.Main.Version, b.Version)
+		b.Version = cmp.Or(release, info.Main.Version, b.Version)
 	}
 	return b
 }
