@@ -6,6 +6,9 @@ import { change, may, state } from './state.js';
 
 const pace = { least: 300, usual: 1500, history: 5000, stale: 6000 };
 
+// A clock that is set back must not make old figures look fresh.
+const age = (at) => Math.abs(Date.now() - at);
+
 let session, socket, timer;
 let reading = false, wanted = false;
 let begunAt = 0, historyAt = 0, heardAt = 0;
@@ -41,9 +44,8 @@ export function chooseAccount(account) {
 }
 
 function tick() {
-  const now = Date.now();
-  if (!socket || now - heardAt > pace.stale) listen();
-  const stale = now - Math.max(state.readAt, session.since) > pace.stale;
+  if (!socket || age(heardAt) > pace.stale) listen();
+  const stale = age(state.readAt || session.since) > pace.stale;
   if (stale || state.outage) change({ outage: state.outage || 'the manager is not answering in time' });
   readIfDue();
 }
@@ -74,7 +76,7 @@ function hangUp() {
 }
 
 function readIfDue() {
-  if (Date.now() - begunAt >= pace.usual) readSoon();
+  if (age(begunAt) >= pace.usual) readSoon();
 }
 
 function readSoon() {
@@ -87,7 +89,7 @@ function readSoon() {
     await read(session);
     reading = false;
     if (wanted) readSoon();
-  }, begunAt + pace.least - Date.now());
+  }, Math.max(0, pace.least - age(begunAt)));
 }
 
 async function read(ofSession) {
@@ -125,7 +127,7 @@ async function readBooks() {
 async function readAccount() {
   const { account, activity, hours } = state;
   const found = { recent: (await get(activity, { account })).items };
-  if (Date.now() - historyAt >= pace.history) {
+  if (age(historyAt) >= pace.history) {
     historyAt = Date.now();
     [found.equity, found.refusals, found.symbols] = await Promise.all([
       may('oversee') ? get('equity', { account, hours }) : [], get('refusals', { account }), get('symbols'),

@@ -1,10 +1,10 @@
 // Lays the page out, and starts it.
 
-import { openHalt, openFlatten } from './dialogs/commands.js';
+import { openFlatten, openHalt } from './dialogs/commands.js';
 import { openLimits } from './dialogs/limits.js';
 import { openTicket } from './dialogs/ticket.js';
 import { h, render } from './lib/dom.js';
-import { loading } from './lib/widgets.js';
+import { empty, loading } from './lib/widgets.js';
 import { activityPanel } from './panels/activity.js';
 import { approvalsPanel } from './panels/approvals.js';
 import { botsPanel } from './panels/bots.js';
@@ -22,7 +22,7 @@ function desk(verdict) {
   return [
     h('div.top', null, outageBanner(), topBar()),
     h('main.desk', { class: state.outage && 'stale' },
-      verdict ? verdictPanel(verdict) : !state.outage && loading(),
+      verdict ? verdictPanel(verdict) : state.outage ? empty('Nothing could be read', 'The console keeps trying.') : loading(),
       verdict && approvalsPanel(),
       chosenAccount() && h('div.columns', null,
         h('div.column', null, equityPanel(), positionsPanel(), ordersPanel(), activityPanel()),

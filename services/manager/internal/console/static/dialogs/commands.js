@@ -14,8 +14,8 @@ function openCommand({ title, about, action, look = 'primary', fields, send }) {
   let outcome, unreadable;
   openDialog({
     title,
-    view: (dialog) => (outcome ? { body: [null, progress(outcome, unreadable)] } : {
-      body: [[h('p', null, about), fields?.(dialog.values()), field('Reason', input('reason', { autofocus: true, maxlength: 500, placeholder: 'Optional; kept in the audit trail' }))]],
+    view: (dialog) => (outcome ? { body: progress(outcome, unreadable) } : {
+      body: [h('p', null, about), fields?.(dialog.values()), field('Reason', input('reason', { autofocus: true, maxlength: 500, placeholder: 'Optional; kept in the audit trail' }))],
       actions: h('button', { class: look }, action),
     }),
     async submit(dialog) {
@@ -75,7 +75,7 @@ export function openPause(bot) {
 export function openResume({ account, bot_id, reason }) {
   openCommand({
     title: `Resume ${bot_id ?? account}`, action: 'Resume', send: riskCommand(bot_id ? 'resume_bot' : 'resume', { account, bot_id }),
-    about: bot_id ? `It may enter on ${account} again.` : 'Entries are sent again, starting with held intents that have not expired. A flatten under way is given up.',
+    about: bot_id ? `It may enter on ${account} again.` : 'Entries are sent again, starting with held intents that have not expired.',
     fields: () => reason && h('p.callout', null, `It was stopped with: ${reason}`),
   });
 }

@@ -8,8 +8,9 @@ import { refresh } from '../live.js';
 import { state, watchers } from '../state.js';
 
 /**
- * Opens a dialog. `view(dialog)` gives its `body` and `actions`. `submit(dialog, button)` runs when
- * the form is sent, `load(dialog)` at the start, and `follow(dialog)` twice a second until it closes.
+ * Opens a dialog. `view(dialog)` gives its `body`, and perhaps a `result` that stays in view as that
+ * scrolls, `actions`, and a word to `dismiss` it. `submit(dialog, button)` runs when the form is
+ * sent, `load(dialog)` at the start, and `follow(dialog)` twice a second until it closes.
  */
 export function openDialog({ title, look, view, submit, load, follow }) {
   const element = document.body.appendChild(document.createElement('dialog'));
@@ -48,12 +49,13 @@ export function openDialog({ title, look, view, submit, load, follow }) {
 
   function draw() {
     if (!state.me) return dialog.close();
-    const { body, actions } = view(dialog);
+    const { body, result, actions, dismiss = 'Close' } = view(dialog);
     render(element, [h('form', { onsubmit, oninput: draw, 'aria-busy': dialog.busy },
       h('h2', null, title),
       h('div.body', null, body),
+      result,
       problem && h('p.callout.bad', { role: 'alert' }, problem),
-      h('footer', null, button('Close', dialog.close), actions))]);
+      h('footer', null, button(dismiss, dialog.close), actions))]);
     // The control that had the focus may just have gone.
     if (element.open && document.activeElement === document.body) element.querySelector('footer button').focus();
   }

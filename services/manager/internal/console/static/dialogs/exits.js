@@ -12,7 +12,9 @@ function openExit(title, about, action, intent) {
   let answer;
   openDialog({
     title,
-    view: () => ({ body: [h('p', null, about), answer && receipt(answer)], actions: !answer && h('button.danger.solid', null, action) }),
+    view: () => (answer
+      ? { body: receipt(answer) }
+      : { body: h('p', null, about), dismiss: 'Back', actions: h('button.danger.solid', null, action) }),
     async submit() {
       answer = await write(call('POST', 'intents', { query: { wait: true }, body }), 'Trying again is safe');
     },

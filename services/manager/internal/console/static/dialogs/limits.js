@@ -17,10 +17,14 @@ export function openLimits(firstBot = state.me.bot_id ?? '') {
     const { bot_id, symbol } = dialog.values();
     shown = saved = null;
     const lines = await get('limits', { account, bot_id, symbol });
-    const now = dialog.values();
-    if (now.bot_id !== bot_id || now.symbol !== symbol) return read(dialog);
     shown = { place: { bot_id, symbol }, settings: settingsOf(lines, bot_id, symbol) };
     version++;
+  }
+
+  // The choice of bot or symbol may have moved on during a read or a save.
+  function follow(dialog) {
+    const { bot_id, symbol } = dialog.values();
+    if (shown && (shown.place.bot_id !== bot_id || shown.place.symbol !== symbol)) dialog.run(read);
   }
 
   const edited = (values) => (shown?.settings ?? []).filter(({ name, own }) => (values[`${version}.${name}`] ?? own) !== own);
@@ -47,14 +51,14 @@ export function openLimits(firstBot = state.me.bot_id ?? '') {
           field('In', select('symbol', [['', 'Every symbol'], ...symbols], '', place))),
         note(may('set_limits') ? 'A change applies from the next intent. Empty a field to remove its value.' : 'Only the roles risk and admin can change limits.'),
         h('div.settings', null, shown ? shown.settings.map((one) => row(one, `${version}.${one.name}`, changed.includes(one))) : dialog.busy && loading()),
-        saved && !changed.length && h('p.callout.good', { role: 'status' },
-          `Saved: ${saved.map((one) => `${one.name} from ${one.old || 'unset'} to ${one.new || 'unset'}`).join('; ')}.`),
       ],
+      result: saved && !changed.length && h('p.callout.good', { role: 'status' },
+        `Saved: ${saved.map((one) => `${one.name} from ${one.old || 'unset'} to ${one.new || 'unset'}`).join('; ')}.`),
       actions: may('set_limits') && h('button.primary', { disabled: !changed.length }, changed.length ? `Save ${count(changed.length, 'change')}` : 'Save'),
     };
   }
 
-  openDialog({ title: `Limits on ${account}`, look: 'wide', view, submit, load: read });
+  openDialog({ title: `Limits on ${account}`, look: 'wide', view, submit, load: read, follow });
 }
 
 /** Gives each setting its value stored in this very place, and the other lines that bear on it. */
@@ -71,6 +75,6 @@ function row({ name, description, own, others, problem }, inputName, changed) {
   return h('label.setting', { key: inputName, class: changed && 'changed' },
     h('span', null, h('code', null, name), note(description), problem && h('span.loss', null, capital(problem))),
     h('span', null,
-      input(inputName, { value: own, placeholder: own ? 'Unset' : others[0]?.value ?? 'No limit', readonly: !may('set_limits'), 'aria-label': name }),
+      input(inputName, { value: own, placeholder: own ? 'Not set' : others[0]?.value ?? 'Not set', readonly: !may('set_limits'), 'aria-label': name }),
       others.map(({ value, source, currency }) => h('small', null, `${value}${currency && currency !== '*' ? ` ${currency}` : ''}: ${source}`))));
 }

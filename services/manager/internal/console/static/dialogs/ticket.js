@@ -21,7 +21,7 @@ export function openTicket() {
   function view(dialog) {
     const values = dialog.values();
     const { side = 'buy', type = 'market', symbol = firstSymbol, reduce_only } = values;
-    const bots = inAccount(state.status.bots).filter(({ bot_id }) => mayTradeAs(bot_id)).map(({ bot_id }) => [bot_id, bot_id]);
+    const bots = inAccount(state.status?.bots ?? []).filter(({ bot_id }) => mayTradeAs(bot_id)).map(({ bot_id }) => [bot_id, bot_id]);
     const listing = listingOf({ account, symbol: symbol.toUpperCase() });
     const amount = (name, props) => input(name, { inputmode: 'decimal', ...props });
     const unchanged = answer && answered === JSON.stringify(values);
@@ -43,8 +43,8 @@ export function openTicket() {
         h('label.tick', null, h('input', { type: 'checkbox', name: 'reduce_only' }), 'Reduce only'),
         field('Reason', input('reason', { maxlength: 500, placeholder: 'Optional; kept in the audit trail' })),
         h('datalist', { id: 'symbols' }, inAccount(state.symbols).map((one) => h('option', { value: one.symbol }))),
-        answer && (unchanged || !answer.dry_run) && receipt(answer),
       ],
+      result: answer && (unchanged || !answer.dry_run) && receipt(answer),
       // Check comes first, so that Enter in a field never trades.
       actions: [h('button', { value: 'check' }, 'Check'), h('button.solid', { value: 'send', class: side }, `${label(side)} ${symbol.toUpperCase()}`)],
     };

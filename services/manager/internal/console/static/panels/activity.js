@@ -13,7 +13,7 @@ const lists = {
     keyOf: (fill) => fill.fill_id,
     none: ['No fills yet', 'Send an intent with sluice submit, the API or a bot, and its fills appear as they are booked.'],
     columns: [
-      ['Symbol', (fill) => fill.symbol, 'lead'],
+      ['Symbol', (fill) => fill.symbol, 'lead symbol'],
       ['Bot', (fill) => fill.bot_id],
       ['Size', (fill) => [side(fill.side), ` ${figure(fill.qty)}`]],
       ['Price', (fill) => price(fill.price, listingOf(fill)?.tick), 'num'],

@@ -26,7 +26,7 @@ export function topBar() {
       may('trade') && button('New order', openTicket, { disabled: !chosenAccount(), ...shortcut('N') }),
       may('control') && button('Halt', () => openHalt(), { look: 'caution', ...shortcut('H') }),
       may('control') && button('Flatten', () => openFlatten(), { look: 'danger', ...shortcut('F') })),
-    button(capital(state.me.role), openSignOut, { look: 'quiet who', about: `${state.me.name}: sign out`, title: `${state.me.name}: sign out` }));
+    button(capital(state.me.role), openSignOut, { look: 'quiet who', about: 'session', title: `Signed in as ${state.me.name}` }));
 }
 
 function connection() {

@@ -12,7 +12,7 @@ import { inAccount, listingOf, may, mayTradeAs, state } from '../state.js';
 const guards = (order) => order.role === 'stop_loss' || order.role === 'take_profit';
 
 const columns = [
-  ['Symbol', (order) => order.symbol, 'lead'],
+  ['Symbol', (order) => order.symbol, 'lead symbol'],
   ['Bot', (order) => order.bot_id],
   ['Size', (order) => [side(order.side), ` ${figure(order.qty)}`, sign(order.filled_qty) > 0 && h('small', null, `${figure(order.filled_qty)} filled`)]],
   ['Type', (order) => [label(guards(order) ? order.role : order.type), order.algo && h('small', null, order.algo)]],

@@ -11,7 +11,7 @@ import { inAccount, listingOf, mayTradeAs, state } from '../state.js';
 const priceIn = (position, value) => price(value, listingOf(position)?.tick);
 
 const columns = [
-  ['Symbol', (position) => position.symbol, 'lead'],
+  ['Symbol', (position) => position.symbol, 'lead symbol'],
   ['Bot', (position) => position.bot_id],
   ['Size', (position) => [side(sign(position.qty) > 0 ? 'long' : 'short'), ` ${figure(abs(position.qty))}`]],
   ['Entry', (position) => priceIn(position, position.avg_price), 'num'],
