@@ -70,6 +70,18 @@ type NATSServer struct {
 	StoreDir string `toml:"store_dir"`
 	// Passwords admits the operator and the services, by user name. Bots are in the database.
 	Passwords map[string]string `toml:"passwords"`
+	// Cluster makes the server one node of several, if it has an address.
+	Cluster NATSCluster `toml:"cluster"`
+}
+
+// NATSCluster is the [nats_server.cluster] table.
+type NATSCluster struct {
+	Listen string `toml:"listen"`
+	// Name sets this node apart from the others, and must stay with its data.
+	Name string `toml:"name"`
+	// Peers are the addresses at which the nodes listen for each other. This node's own may be among them.
+	Peers    []string `toml:"peers"`
+	Password string   `toml:"password"`
 }
 
 // Default returns the settings that apply when nothing sets them. It has no account.

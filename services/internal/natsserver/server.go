@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"net/url"
 	"strconv"
 	"time"
 
@@ -21,9 +22,13 @@ import (
 )
 
 // Name is what the server tells its clients, by which they know that it reads bus.credentials.
+// A node of a cluster gives it as the cluster's name.
 const Name = "sluice"
 
-const startTimeout = time.Minute
+const (
+	startTimeout = time.Minute
+	peerUser     = "peer"
+)
 
 // Run serves until ctx ends. It does not need Postgres to be up, except to admit a bot that it
 // has not seen before.
@@ -70,15 +75,46 @@ func serverOptions(settings config.NATSServer) (*server.Options, error) {
 	if settings.StoreDir == "" {
 		return nil, errors.New("nats_server.store_dir must name a directory for the streams")
 	}
-	host, portText, _ := net.SplitHostPort(settings.Listen)
-	port, err := strconv.Atoi(portText)
+	host, port, err := splitAddress("listen", settings.Listen)
 	if err != nil {
-		return nil, fmt.Errorf("nats_server.listen: %q has no port number", settings.Listen)
+		return nil, err
 	}
-	return &server.Options{
+	options := &server.Options{
 		ServerName: Name, Host: host, Port: port, JetStream: true, StoreDir: settings.StoreDir,
 		NoSigs: true, DisableJetStreamBanner: true, AuthTimeout: (2 * lookupTimeout).Seconds(),
-	}, nil
+	}
+	return options, joinCluster(options, settings.Cluster)
+}
+
+func joinCluster(options *server.Options, cluster config.NATSCluster) error {
+	switch {
+	case cluster.Listen+cluster.Name+cluster.Password == "" && len(cluster.Peers) == 0:
+		return nil
+	// A peer may publish and read anything, so there is no cluster without a password.
+	case cluster.Listen == "" || cluster.Name == "" || cluster.Password == "" || len(cluster.Peers) == 0:
+		return errors.New("nats_server.cluster needs all of listen, name, peers and password")
+	}
+	host, port, err := splitAddress("cluster.listen", cluster.Listen)
+	if err != nil {
+		return err
+	}
+	options.ServerName = cluster.Name
+	options.Cluster = server.ClusterOpts{Name: Name, Host: host, Port: port, Username: peerUser, Password: cluster.Password}
+	for _, peer := range cluster.Peers {
+		if _, _, err := splitAddress("cluster.peers", peer); err != nil {
+			return err
+		}
+		options.Routes = append(options.Routes, &url.URL{Scheme: "nats", User: url.UserPassword(peerUser, cluster.Password), Host: peer})
+	}
+	return nil
+}
+
+func splitAddress(setting, address string) (host string, port int, err error) {
+	host, portText, _ := net.SplitHostPort(address)
+	if port, err = strconv.Atoi(portText); err != nil {
+		return "", 0, fmt.Errorf("nats_server.%s: %q is not of the form host:port", setting, address)
+	}
+	return host, port, nil
 }
 
 // logger passes the server's log on, and turns its fatal errors into Run's.

@@ -2,6 +2,7 @@ package stack
 
 import (
 	"net/url"
+	"strings"
 
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/config"
@@ -11,6 +12,9 @@ import (
 )
 
 func healthPort(service Name) string { return string(service) + "-health" }
+
+// peerPort is where a node of the NATS cluster listens for the others.
+func peerPort(node Name) string { return string(node) + "-peers" }
 
 func (s *Stack) assignPorts() error {
 	var fixed, movable []string
@@ -22,6 +26,11 @@ func (s *Stack) assignPorts() error {
 			fixed = append(fixed, string(service.name))
 		}
 		movable = append(movable, healthPort(service.name))
+	}
+	if s.plan.clustered() {
+		for _, node := range s.plan.natsNodes {
+			movable = append(movable, peerPort(node))
+		}
 	}
 	return s.state.assignPorts(s.options.Port, fixed, movable)
 }
@@ -67,7 +76,16 @@ func (s *Stack) natsURL(user natsserver.User, password string) string {
 	if s.plan.natsURL != "" {
 		return s.plan.natsURL
 	}
-	return user.URL(s.address(string(NATS)), password)
+	return user.URL(s.natsAddresses(func(node Name) string { return string(node) }), password)
+}
+
+// natsAddresses lists one port of each NATS node, with commas between.
+func (s *Stack) natsAddresses(port func(Name) string) string {
+	var addresses []string
+	for _, node := range s.plan.natsNodes {
+		addresses = append(addresses, s.address(port(node)))
+	}
+	return strings.Join(addresses, ",")
 }
 
 func (s *Stack) simulatorURL(account event.Account) *url.URL {

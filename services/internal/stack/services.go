@@ -27,6 +27,8 @@ const (
 	Supervisor      Name = "up"
 	Postgres        Name = "postgres"
 	NATS            Name = "nats"
+	NATSSecond      Name = "nats-2"
+	NATSThird       Name = "nats-3"
 	Simulator       Name = "simulator"
 	Relay           Name = "relay"
 	RelayStandby    Name = "relay-standby"
@@ -62,7 +64,7 @@ type service struct {
 
 // services is what runs besides Postgres and the simulators.
 var services = []service{
-	{name: NATS, stage: servers, role: store.NATSRole, listens: true, wanted: needsNATS, env: (*Stack).natsEnv},
+	natsService(NATS, "", needsNATS), natsService(NATSSecond, NATS, needsCluster), natsService(NATSThird, NATS, needsCluster),
 	{name: Relay, stage: core, role: store.RelayRole, user: natsserver.Relay},
 	{name: Executor, stage: core, role: store.ExecutorRole, user: natsserver.Executor, env: (*Stack).executorEnv},
 	{name: Manager, stage: core, role: store.DeskRole, user: natsserver.Manager, wanted: needsManager, env: (*Stack).managerEnv},
@@ -72,6 +74,7 @@ var services = []service{
 }
 
 func needsNATS(p plan, _ Options) bool          { return p.natsURL == "" }
+func needsCluster(p plan, options Options) bool { return p.natsURL == "" && options.NATSCluster }
 func needsStandby(_ plan, options Options) bool { return options.Standby }
 func needsManager(_ plan, options Options) bool { return !options.NoManager }
 
@@ -81,10 +84,26 @@ func needsDemo(p plan, options Options) bool {
 		slices.Contains(p.simulated, event.DefaultAccount) && p.config.Accounts[event.DefaultAccount].Mode != event.Live
 }
 
-func (s *Stack) natsEnv() (Env, error) {
+func natsService(name, runs Name, wanted func(plan, Options) bool) service {
+	return service{name: name, runs: runs, stage: servers, role: store.NATSRole, listens: true, wanted: wanted, env: func(s *Stack) (Env, error) {
+		return s.natsEnv(name), nil
+	}}
+}
+
+// NATSNodes names the NATS servers that the stack runs. In a cluster, each goes by its part's name.
+func (s *Stack) NATSNodes() []Name { return s.plan.natsNodes }
+
+func (s *Stack) natsEnv(node Name) Env {
 	env := Env{
-		config.Variable("nats_server", "listen"):    s.address(string(NATS)),
-		config.Variable("nats_server", "store_dir"): s.files.path("nats"),
+		config.Variable("nats_server", "listen"):    s.address(string(node)),
+		config.Variable("nats_server", "store_dir"): s.files.path(string(node)),
+	}
+	if s.plan.clustered() {
+		for key, value := range map[string]string{
+			"name": string(node), "listen": s.address(peerPort(node)), "peers": s.natsAddresses(peerPort), "password": s.state.secret("nats-cluster"),
+		} {
+			env[config.Variable("nats_server", "cluster", key)] = value
+		}
 	}
 	admit := func(user natsserver.User) {
 		env[config.Variable("nats_server", "passwords", string(user))] = s.natsPassword(user)
@@ -95,7 +114,7 @@ func (s *Stack) natsEnv() (Env, error) {
 			admit(service.user)
 		}
 	}
-	return env, nil
+	return env
 }
 
 func simulatorService(name Name) service {

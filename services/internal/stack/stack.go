@@ -47,6 +47,8 @@ type Options struct {
 
 	NoDemo  bool
 	Standby bool // adds a second executor and relay
+	// NATSCluster runs three NATS nodes in place of one, and keeps each stream on all of them.
+	NATSCluster bool
 	// NoManager leaves out the API, the console and the alerts.
 	NoManager bool
 	// Volatile turns Postgres's fsync off, for a stack that will be thrown away.
