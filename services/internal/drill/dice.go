@@ -1,7 +1,9 @@
 package drill
 
 import (
+	"context"
 	"hash/fnv"
+	"iter"
 	"math/rand/v2"
 	"time"
 )
@@ -38,4 +40,33 @@ func (d *deck[Card]) deal() Card {
 	card := d.cards[d.left[0]]
 	d.left = d.left[1:]
 	return card
+}
+
+// schedule deals cards with gaps between them. One that a round has no time for opens the next,
+// so the sequence follows from the seed alone, however fast the machine is.
+type schedule[Card any] struct {
+	deck[Card]
+	meanGap time.Duration
+	// gap comes before the next card.
+	gap time.Duration
+}
+
+func newSchedule[Card any](dice dice, meanGap time.Duration, cards []Card) *schedule[Card] {
+	return &schedule[Card]{deck: deck[Card]{dice: dice, cards: cards}, meanGap: meanGap, gap: dice.about(meanGap) / 2}
+}
+
+// until yields each card as it falls due, up to end. The next gap starts when the caller comes back.
+func (s *schedule[Card]) until(ctx context.Context, end time.Time) iter.Seq[Card] {
+	return func(yield func(Card) bool) {
+		for sleepBefore(ctx, s.gap, end) {
+			if !yield(s.next()) {
+				return
+			}
+		}
+	}
+}
+
+func (s *schedule[Card]) next() Card {
+	s.gap = s.dice.about(s.meanGap)
+	return s.deal()
 }

@@ -44,6 +44,8 @@ type Options struct {
 	Venue    config.VenueName
 	// Intents and Faults set the pace. The drill goes on past Duration until it has had as many.
 	Intents, Faults int
+	// Cluster runs three NATS nodes with replicated streams, and strikes at their leaders.
+	Cluster bool
 	// Keep keeps the directory of a drill that passes. Any other's is always kept.
 	Keep bool
 	// Progress is told of each round's end. It may be nil.
@@ -134,6 +136,13 @@ func runIn(ctx context.Context, dir string, venue venue, options Options) (Repor
 
 // exercise runs the rounds, and then flattens. A stall ends the rounds early, since it would only repeat.
 func (d *drill) exercise(ctx context.Context) error {
+	if d.venue.noDeadline {
+		var group sync.WaitGroup
+		defer group.Wait()
+		resolving, stop := context.WithCancel(ctx)
+		defer stop()
+		group.Go(func() { (&resolver{rig: d.rig}).run(resolving) })
+	}
 	for left, more := d.options.Duration, true; more; left -= roundTime {
 		if err := d.round(ctx, min(max(left, MinDuration), roundTime)); err != nil {
 			return err

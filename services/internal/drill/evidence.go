@@ -19,7 +19,9 @@ type evidence struct {
 	Roles []role
 	Seed  order.Seed
 	Diary diary
-	Venue simctl.Record
+	// NoDeadline is true of a venue that cannot refuse a late request.
+	NoDeadline bool
+	Venue      simctl.Record
 
 	// The books.
 	Outcomes []drilldb.IntentOutcomesRow
@@ -30,7 +32,7 @@ type evidence struct {
 }
 
 func (r *rig) gather(ctx context.Context) (*evidence, error) {
-	e := &evidence{Roles: r.roles, Diary: r.journal.diary}
+	e := &evidence{Roles: r.roles, Diary: r.journal.diary, NoDeadline: r.venue.noDeadline}
 	for _, read := range []func() error{
 		func() error {
 			report, err := r.desk.Verify(ctx, actor, 2*patience)
@@ -54,6 +56,9 @@ func (r *rig) gather(ctx context.Context) (*evidence, error) {
 	r.unwrap(e.Venue.Orders, e.Venue.Conditionals)
 	for i := range e.Venue.Trades {
 		e.Venue.Trades[i].ClientID = string(r.venue.unwrap(e.Venue.Trades[i].ClientID))
+	}
+	if r.venue.attributes {
+		e.nameAttributes()
 	}
 	return e, nil
 }
@@ -80,6 +85,12 @@ type standing struct {
 	Positions    []drilldb.PositionListRow
 	BookedTrades int64
 	Undecided    int64
+
+	// The sweep hides a dead bus from the books, so the messages that wait for it are counted too.
+	Unrelayed  int64
+	Unconsumed uint64
+	// BusFault says why the bus is not whole, if it is not.
+	BusFault string
 }
 
 // lull waits for everything to settle, and journals how it stood then, or when patience ran out.
@@ -104,7 +115,11 @@ func (r *rig) lull(ctx context.Context) (settled bool, err error) {
 }
 
 func (r *rig) look(ctx context.Context) (s standing, err error) {
+	if s.Unconsumed, err = r.unconsumed(ctx); err != nil {
+		s.BusFault = err.Error()
+	}
 	for _, read := range []func() error{
+		func() (err error) { s.Unrelayed, err = r.queries.OutboxUnsent(ctx); return err },
 		// Work moves from intents to orders to the venue, so reading in that order overlooks none.
 		func() (err error) { s.Undecided, err = r.queries.IntentsUndecided(ctx); return err },
 		func() (err error) { s.Live, err = r.queries.OrderList(ctx, true); return err },
@@ -125,5 +140,8 @@ func (r *rig) look(ctx context.Context) (s standing, err error) {
 		}
 	}
 	r.unwrap(s.Open, s.Waiting)
+	if r.venue.attributes {
+		s.nameAttributes()
+	}
 	return s, nil
 }

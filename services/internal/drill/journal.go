@@ -2,6 +2,7 @@ package drill
 
 import (
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
@@ -42,7 +43,9 @@ type diary struct {
 	// Forgotten are the repeats that Sluice took for new intents.
 	Forgotten []event.Intent
 	Halts     []halt
-	Lulls     []standing
+	// Resolved has the client ids of the orders that the operator declared absent.
+	Resolved []string
+	Lulls    []standing
 	// Faults counts those that the drill dealt itself. The simulator counts its own.
 	Faults map[string]int
 	// Stalls says what did not finish in time.
@@ -74,6 +77,14 @@ func (j *journal) repeated(intent event.Intent, recognised bool) {
 }
 
 func (j *journal) halted(h halt) { j.write(func() { j.Halts = append(j.Halts, h) }) }
+
+func (j *journal) resolved(clientID string) {
+	j.write(func() {
+		if !slices.Contains(j.Resolved, clientID) {
+			j.Resolved = append(j.Resolved, clientID)
+		}
+	})
+}
 
 func (j *journal) harmed(kind string) {
 	j.write(func() {

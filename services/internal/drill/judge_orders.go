@@ -32,13 +32,22 @@ func (j *judge) judgePlacements() {
 		if most := h.mostQty(p.asked.Qty); h.Action != event.ClosePosition && (p.traded.Greater(most) || p.Side != p.asked.Side) {
 			j.add(Doubles, "%s was to %s at most %s, and did %s %s", p, p.asked.Side, most, p.Side, p.traded)
 		}
-		if !p.deferred && !h.ExpiresAt.IsZero() && p.at.After(h.ExpiresAt) {
+		if !p.deferred && !h.ExpiresAt.IsZero() && j.lastSay(p).After(h.ExpiresAt) {
 			j.add(Late, "%s was accepted at %s, %s after its expiry", p, clock(p.at), p.at.Sub(h.ExpiresAt))
 		}
 		if !p.asked.ReduceOnly && !p.ReduceOnly {
 			j.judgeHalts(p)
 		}
 	}
+}
+
+// lastSay is the latest moment at which Sluice could have stopped an order: by its deadline, right up
+// to the venue's acceptance. Where the venue takes no deadline, it is when the books say that it was sent.
+func (j *judge) lastSay(p *placement) time.Time {
+	if o := j.booked[p.ClientID]; j.NoDeadline && o != nil && o.SentAt != nil {
+		return *o.SentAt
+	}
+	return p.at
 }
 
 // judgeUnasked catches a double under a fresh client id. Sluice may send only two kinds of order
@@ -79,7 +88,7 @@ func (j *judge) judgeHalts(p *placement) {
 		}
 		during := func(at time.Time) bool { return at.After(h.Held) && (h.Lifted.IsZero() || at.Before(h.Lifted)) }
 		o := j.booked[p.ClientID]
-		provenLate := p.intent.At.After(h.Held) || p.at.After(h.Held.Add(sendWindow))
+		provenLate := p.intent.At.After(h.Held) || j.lastSay(p).After(h.Held.Add(sendWindow))
 		if during(p.at) && provenLate || o != nil && o.SentAt != nil && during(*o.SentAt) {
 			j.add(DuringHalt, "%s was accepted at %s, and the %s had stood since %s", p, clock(p.at), h.Command, clock(h.Held))
 		}

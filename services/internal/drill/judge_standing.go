@@ -56,6 +56,12 @@ func (v verdict) judgeStanding(roles []role, s *standing) {
 	if s.Undecided > 0 {
 		add(Stalls, "%d intents were undecided", s.Undecided)
 	}
+	if s.BusFault != "" {
+		add(Stalls, "the bus had not recovered: %s", s.BusFault)
+	}
+	if s.Unrelayed > 0 || s.Unconsumed > 0 {
+		add(Stalls, "%d messages waited for the relay, and %d for the executor", s.Unrelayed, s.Unconsumed)
+	}
 	if s.BookedTrades != int64(s.Trades) {
 		add(Drift, "the venue had %d trades, and the books %d", s.Trades, s.BookedTrades)
 	}

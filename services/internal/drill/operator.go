@@ -22,32 +22,30 @@ var flattenAll = desk.Request{Kind: event.FlattenAll}
 // operator halts, pauses and flattens from time to time, and then resumes.
 type operator struct {
 	*rig
-	dice     dice
-	commands deck[event.Command]
+	commands *schedule[event.Command]
 	issued   int
 }
 
 func newOperator(r *rig, seed uint64) *operator {
-	dice := newDice(seed, "operator")
-	return &operator{rig: r, dice: dice, commands: deck[event.Command]{dice: dice, cards: []event.Command{
+	return &operator{rig: r, commands: newSchedule(newDice(seed, "operator"), haltEvery, []event.Command{
 		event.Halt, event.Halt, event.FlattenAll, event.PauseBot, event.FlattenBot,
-	}}}
+	})}
 }
 
 func (o *operator) run(ctx context.Context, end time.Time) error {
 	// The lull should find positions to look at, so the end of a round is left alone.
-	end = end.Add(-time.Second)
-	for wait := haltEvery / 3; sleepBefore(ctx, o.dice.about(wait), end); wait = haltEvery {
-		request, resume := desk.Request{Kind: o.commands.deal()}, desk.Request{Kind: event.Resume}
+	dice := o.commands.dice
+	for kind := range o.commands.until(ctx, end.Add(-time.Second)) {
+		request, resume := desk.Request{Kind: kind}, desk.Request{Kind: event.Resume}
 		if request.Kind == event.PauseBot || request.Kind == event.FlattenBot {
-			request.Bot = o.roles[o.dice.IntN(len(o.roles))].Bot
+			request.Bot = o.roles[dice.IntN(len(o.roles))].Bot
 			resume.Kind, resume.Bot = event.ResumeBot, request.Bot
 		}
 		lift, err := o.stop(ctx, request)
 		if err != nil {
 			return err
 		}
-		sleep(ctx, o.dice.about(haltTime))
+		sleep(ctx, dice.about(haltTime))
 		lift()
 		if err := o.carryOut(ctx, resume, func() {}); err != nil {
 			return err

@@ -2,6 +2,7 @@ package drill
 
 import (
 	"github.com/sluice-trading/sluice/pkg/event"
+	"github.com/sluice-trading/sluice/services/internal/command"
 	"github.com/sluice-trading/sluice/services/internal/config"
 )
 
@@ -19,6 +20,7 @@ type Report struct {
 	OK      bool             `json:"ok"`
 	Seed    uint64           `json:"seed"`
 	Venue   config.VenueName `json:"venue"`
+	Cluster bool             `json:"cluster"`
 	Seconds float64          `json:"seconds"`
 	// Timings are the settings that differed from their defaults.
 	Timings map[string]string `json:"timings"`
@@ -85,8 +87,14 @@ func newReport(options Options, e *evidence, faults Faults) Report {
 	if process, venue := Sum(faults.Process), Sum(faults.Venue); process == 0 || venue == 0 || process+venue < leastFaults {
 		j.add(TooEasy, "only %d process faults and %d venue faults struck", process, venue)
 	}
+	if options.Cluster && faults.Process[killNATSLeader] == 0 {
+		j.add(TooEasy, "no leader of the NATS cluster was killed")
+	}
 
-	report := Report{OK: len(j.verdict) == 0, Seed: options.Seed, Venue: options.Venue, Timings: map[string]string{}, Faults: faults, Work: work}
+	report := Report{
+		OK: len(j.verdict) == 0, Seed: options.Seed, Venue: options.Venue, Cluster: options.Cluster,
+		Timings: map[string]string{}, Faults: faults, Work: work,
+	}
 	for name, value := range timings {
 		report.Timings[name] = value.String()
 	}
@@ -120,6 +128,9 @@ func (j *judge) work() Work {
 	}
 	for _, h := range j.Diary.Halts {
 		w.Commands[h.Command]++
+	}
+	for range j.Diary.Resolved {
+		w.Commands[command.ResolveOrder]++
 	}
 	for i := range j.Diary.Lulls {
 		w.Stops += len(j.Diary.Lulls[i].triggers())

@@ -112,7 +112,8 @@ func newRig(ctx context.Context, dir string, venue venue, options Options, inten
 	r.closers, r.log = append(r.closers, func() { _ = logFile.Close() }), slog.New(slog.NewTextHandler(logFile, nil))
 
 	r.stack, err = stack.Start(ctx, stack.Options{
-		Dir: dir, Environ: r.environ(), Port: new(0), SimulatorVenue: options.Venue, NoDemo: true, Standby: true,
+		Dir: dir, Environ: r.environ(), Port: new(0), SimulatorVenue: options.Venue,
+		NoDemo: true, NoManager: true, Standby: true, NATSCluster: options.Cluster,
 		// No fault here loses what the kernel has taken, so waiting for the disk would only cost time.
 		Volatile:      true,
 		BeforeTrading: func(env stack.Env) error { return r.connect(ctx, env, options.Seed) },
@@ -140,6 +141,9 @@ func (r *rig) environ() []string {
 	}
 	for name, value := range timings {
 		env[config.Variable(strings.Split(name, ".")...)] = value.String()
+	}
+	for name, value := range r.venue.options {
+		env[config.Variable("accounts", string(event.DefaultAccount), "options", name)] = value
 	}
 	theirs := func(pair string) bool { return strings.HasPrefix(pair, "SLUICE_") }
 	return append(slices.DeleteFunc(os.Environ(), theirs), env.Pairs()...)

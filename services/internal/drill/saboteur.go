@@ -6,10 +6,11 @@ import (
 	"fmt"
 	"maps"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/sluice-trading/sluice/pkg/event"
-	"github.com/sluice-trading/sluice/services/internal/bus"
+	"github.com/sluice-trading/sluice/services/internal/proc"
 	"github.com/sluice-trading/sluice/services/internal/simctl"
 	"github.com/sluice-trading/sluice/services/internal/stack"
 )
@@ -26,10 +27,9 @@ var errMissed = errors.New("missed")
 // saboteur deals the faults.
 type saboteur struct {
 	*rig
-	processFaults deck[fault]
-	venueFaults   deck[simctl.Fault]
+	processFaults *schedule[fault]
+	venueFaults   *schedule[simctl.Fault]
 	streamFaults  deck[fault]
-	venueFaultGap time.Duration
 }
 
 type fault struct {
@@ -53,12 +53,13 @@ var (
 
 func newSaboteur(r *rig, options Options) *saboteur {
 	perSecond := max(usualFaultsPerSecond, float64(options.Faults)/options.Duration.Seconds())
-	s := &saboteur{rig: r, venueFaultGap: time.Duration(float64(time.Second) / perSecond)}
+	s := &saboteur{rig: r}
 	kill, freeze := fault{"kill_executor", s.kill(executors)}, fault{"freeze_executor", s.freeze(executors)}
-	s.processFaults = deck[fault]{dice: newDice(options.Seed, "process faults"), cards: []fault{
+	s.processFaults = newSchedule(newDice(options.Seed, "process faults"), processFaultGap, append([]fault{
 		kill, kill, freeze, freeze,
 		{"kill_both_executors", s.crash(executors.parts[:]...)},
 		{"stop_executor", s.stop(executors)},
+		{"split_executors", s.split},
 		{"kill_executor_in_commit", s.killInCommit},
 		{"abort_commit", s.abortCommit},
 		{"kill_relay", s.kill(relays)},
@@ -66,12 +67,9 @@ func newSaboteur(r *rig, options Options) *saboteur {
 		{"kill_postgres", s.crash(stack.Postgres)},
 		{"freeze_postgres", s.suspend(stack.Postgres)},
 		{"cut_postgres_sessions", s.cutSessions},
-		{"kill_nats", s.crash(stack.NATS)},
-		{"freeze_nats", s.suspend(stack.NATS)},
-		{"delete_stream", s.deleteStream()},
-	}}
+	}, s.busFaults(options.Cluster)...))
 	dice := newDice(options.Seed, "venue faults")
-	s.venueFaults = deck[simctl.Fault]{dice: dice, cards: venueFaults}
+	s.venueFaults = newSchedule(dice, time.Duration(float64(time.Second)/perSecond), r.venue.faults())
 	s.streamFaults = deck[fault]{dice: dice, cards: []fault{
 		{"cut_streams", func(ctx context.Context, _ time.Duration) error { return s.sim.CutStreams(ctx) }},
 		{"expire_session", func(ctx context.Context, _ time.Duration) error { return s.sim.ExpireSession(ctx) }},
@@ -81,9 +79,8 @@ func newSaboteur(r *rig, options Options) *saboteur {
 
 // harmProcesses does not wait for one fault to be got over before it deals the next.
 func (s *saboteur) harmProcesses(ctx context.Context, end time.Time) error {
-	dice := s.processFaults.dice
-	for gap := processFaultGap / 2; sleepBefore(ctx, dice.about(gap), end); gap = processFaultGap {
-		if err := s.deal(ctx, s.processFaults.deal(), dice.about(outage)); err != nil {
+	for f := range s.processFaults.until(ctx, end) {
+		if err := s.deal(ctx, f, s.processFaults.dice.about(outage)); err != nil {
 			return err
 		}
 	}
@@ -159,6 +156,28 @@ func (s *saboteur) freeze(p pair) strike {
 	}
 }
 
+// split makes two executors lead at once, so that only the epoch fence protects the books. The leader's
+// renewal hangs, as on a half-open connection, and its lease ends early, as when the database's clock jumps.
+func (s *saboteur) split(ctx context.Context, _ time.Duration) error {
+	ctx, cancel := context.WithTimeout(ctx, 3*serviceLease)
+	defer cancel()
+	var session int32
+	err := persist(ctx, func() (err error) {
+		session, err = s.queries.LeaderSession(ctx, executors.lease)
+		return err
+	})
+	if err != nil {
+		return missedIf(err)
+	}
+	proc.SignalFamily(int(session), syscall.SIGSTOP)
+	defer proc.SignalFamily(int(session), syscall.SIGCONT)
+	if err := s.queries.LeaderLeaseExpire(ctx, executors.lease); err != nil {
+		return missedIf(err)
+	}
+	sleep(ctx, serviceLease)
+	return nil
+}
+
 func (s *saboteur) suspend(name stack.Name) strike {
 	return func(ctx context.Context, pause time.Duration) error {
 		part := s.stack.Part(name)
@@ -185,16 +204,6 @@ func (s *saboteur) crash(names ...stack.Name) strike {
 
 func (s *saboteur) cutSessions(ctx context.Context, _ time.Duration) error {
 	return missedIf(s.queries.SessionsCut(ctx))
-}
-
-func (s *saboteur) deleteStream() strike {
-	streams, turn := [...]string{bus.IntentStream, event.EventStream, bus.RiskStream}, 0
-	return func(ctx context.Context, _ time.Duration) error {
-		ctx, cancel := context.WithTimeout(ctx, time.Second)
-		defer cancel()
-		defer func() { turn++ }()
-		return missedIf(s.bus.JetStream.DeleteStream(ctx, streams[turn%len(streams)]))
-	}
 }
 
 // killInCommit leaves orders that are committed and were never sent.

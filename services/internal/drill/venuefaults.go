@@ -2,6 +2,7 @@ package drill
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/sluice-trading/sluice/services/internal/simctl"
@@ -56,15 +57,20 @@ var venueFaults = []simctl.Fault{
 	{Kind: simctl.ReorderEvent, Ops: fills},
 }
 
+// faults leaves out those that could do nothing to the venue, and would still be counted.
+func (v venue) faults() []simctl.Fault {
+	return slices.DeleteFunc(slices.Clone(venueFaults), func(f simctl.Fault) bool {
+		return v.polled && (f.Kind == simctl.DropEvent || f.Kind == simctl.DuplicateEvent)
+	})
+}
+
 func (s *saboteur) harmVenue(ctx context.Context, end time.Time) error {
-	dice := s.venueFaults.dice
-	for sleepBefore(ctx, dice.about(s.venueFaultGap), end) {
-		if dice.oneIn(len(venueFaults)) {
+	for f := range s.venueFaults.until(ctx, end) {
+		if s.venueFaults.dice.oneIn(len(venueFaults)) && !s.venue.polled {
 			if err := s.deal(ctx, s.streamFaults.deal(), 0); err != nil {
 				return err
 			}
 		}
-		f := s.venueFaults.deal()
 		s.log.Info("venue fault armed", "kind", f.Kind, "ops", f.Ops)
 		if err := s.sim.Inject(ctx, f); err != nil {
 			return err

@@ -17,6 +17,14 @@ type venue struct {
 	listings [4]listing
 	// wrapping captures the digits of Sluice's client id in the venue's form of it.
 	wrapping *regexp.Regexp
+	// options fit the adapter to a simulator without rate limits, and to faults that pass quickly.
+	options map[string]string
+	// noDeadline is true if the venue takes a request however late it comes, so that no order can be proved absent.
+	noDeadline bool
+	// polled is true if it has no streams to break.
+	polled bool
+	// attributes is true if its stops and targets belong to positions, and have no client ids.
+	attributes bool
 }
 
 // listing is a symbol, with the units in which the workload sizes and prices its orders.
@@ -35,6 +43,33 @@ var venues = map[config.VenueName]venue{
 			list("SOLUSDT", "150", "0.02", "0.01", "0.8"), list("BNBUSDT", "600", "0.06", "0.01", "0.2"),
 		},
 		wrapping: regexp.MustCompile(`^sluice-([0-9a-f]{22})$`),
+	},
+	"metaapi": {
+		// The daily cap is worked out for the third, so its contract size is 1.
+		listings: [...]listing{
+			list("ETHUSD", "3000", "0.3", "0.01", "0.02"), list("XAUUSD", "2500", "0.3", "0.01", "0.02"),
+			list("BTCUSD", "60000", "6", "0.01", "0.02"), list("EURUSD", "1.1", "0.0002", "0.00001", "0.02"),
+		},
+		wrapping:   regexp.MustCompile(`^[BS]_([0-9a-f]{22})_[01]$`),
+		options:    map[string]string{"fast_poll": "50ms", "idle_poll": "200ms", "quote_poll": "200ms", "read_lag": "1s", "credits": "0"},
+		noDeadline: true, polled: true, attributes: true,
+	},
+	"hyperliquid": {
+		listings: [...]listing{
+			list("BTC", "60000", "6", "1", "0.002"), list("ETH", "3000", "0.3", "0.1", "0.04"),
+			list("SOL", "150", "0.02", "0.01", "0.8"), list("kPEPE", "0.012", "0.000002", "0.000001", "10000"),
+		},
+		wrapping: regexp.MustCompile(`^0x51ce([0-9a-f]{22})[0-9a-f]{6}$`),
+		options:  map[string]string{"weight_limit": "100000000", "rate_limit_pause": "250ms"},
+	},
+	"kalshi": {
+		listings: [...]listing{
+			list("KXSIM-LAUNCH", "0.5", "0.001", "0.001", "10"), list("KXSIM-RAIN", "0.5", "0.001", "0.01", "10"),
+			list("KXSIM-FINAL", "0.5", "0.001", "0.001", "10"), list("KXSIM-RATECUT", "0.5", "0.001", "0.01", "10"),
+		},
+		wrapping:   regexp.MustCompile(`^51c0ce00-([0-9a-f]{4})-4([0-9a-f]{3})-8([0-9a-f]{3})-([0-9a-f]{12})$`),
+		options:    map[string]string{"read_lag": "500ms", "rate_limit_pause": "250ms"},
+		noDeadline: true,
 	},
 }
 

@@ -12,7 +12,8 @@ SELECT count(*) FROM trading.order_intents WHERE decided_at IS NULL;
 
 -- An order is busy while the executor has more to do for it without any news from the market.
 -- name: OrderList :many
-SELECT client_id, bot_id, intent_id, role, symbol, side, type, qty, trigger_price, reduce_only, status, filled_qty, sent_at,
+SELECT client_id, order_id, coalesce(venue_order_id, '')::text AS venue_order_id, bot_id, intent_id, role, symbol, side, type, qty,
+       trigger_price, reduce_only, status, filled_qty, sent_at,
        (live AND (settling OR work ?| '{cancel,amend}' OR algo IS NOT DISTINCT FROM 'twap'
                   OR status NOT IN ('initialised', 'emulated', 'open', 'partially_filled')))::boolean AS busy
 FROM trading.orders WHERE live OR NOT @only_live::boolean;
@@ -27,3 +28,6 @@ LEFT JOIN (SELECT trade_fingerprint, sum(qty) AS qty FROM trading.fill_events GR
 
 -- name: PositionList :many
 SELECT bot_id, symbol, sum(qty)::numeric AS qty FROM trading.positions WHERE qty <> 0 GROUP BY 1, 2 ORDER BY 1, 2;
+
+-- name: OutboxUnsent :one
+SELECT count(*) FROM bus.outbox WHERE sent_at IS NULL;

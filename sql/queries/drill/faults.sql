@@ -20,3 +20,12 @@ SELECT pid::integer FROM pg_catalog.pg_locks WHERE relation = 'trading.daily_usa
 
 -- name: SessionCut :exec
 SELECT pg_terminate_backend(@pid::integer, 2000);
+
+-- The server process behind the session on which a leader renews its lease. That session holds a lock named for the leader.
+-- name: LeaderSession :one
+SELECT k.pid::integer FROM trading.service_leases l
+JOIN pg_catalog.pg_locks k ON (k.classid::bigint << 32 | k.objid::bigint) = hashtextextended(l.holder, 0)
+WHERE l.name = $1 AND l.expires_at > clock_timestamp() AND k.locktype = 'advisory' AND k.mode = 'ExclusiveLock' AND k.granted;
+
+-- name: LeaderLeaseExpire :exec
+UPDATE trading.service_leases SET expires_at = clock_timestamp() WHERE name = $1;

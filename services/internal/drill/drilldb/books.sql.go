@@ -72,7 +72,8 @@ func (q *Queries) IntentsUndecided(ctx context.Context) (int64, error) {
 }
 
 const orderList = `-- name: OrderList :many
-SELECT client_id, bot_id, intent_id, role, symbol, side, type, qty, trigger_price, reduce_only, status, filled_qty, sent_at,
+SELECT client_id, order_id, coalesce(venue_order_id, '')::text AS venue_order_id, bot_id, intent_id, role, symbol, side, type, qty,
+       trigger_price, reduce_only, status, filled_qty, sent_at,
        (live AND (settling OR work ?| '{cancel,amend}' OR algo IS NOT DISTINCT FROM 'twap'
                   OR status NOT IN ('initialised', 'emulated', 'open', 'partially_filled')))::boolean AS busy
 FROM trading.orders WHERE live OR NOT $1::boolean
@@ -80,6 +81,8 @@ FROM trading.orders WHERE live OR NOT $1::boolean
 
 type OrderListRow struct {
 	ClientID     string
+	OrderID      string
+	VenueOrderID string
 	BotID        string
 	IntentID     string
 	Role         string
@@ -107,6 +110,8 @@ func (q *Queries) OrderList(ctx context.Context, onlyLive bool) ([]OrderListRow,
 		var i OrderListRow
 		if err := rows.Scan(
 			&i.ClientID,
+			&i.OrderID,
+			&i.VenueOrderID,
 			&i.BotID,
 			&i.IntentID,
 			&i.Role,
@@ -212,4 +217,15 @@ func (q *Queries) TradeList(ctx context.Context) ([]TradeListRow, error) {
 		return nil, err
 	}
 	return items, nil
+}
+
+const outboxUnsent = `-- name: OutboxUnsent :one
+SELECT count(*) FROM bus.outbox WHERE sent_at IS NULL
+`
+
+func (q *Queries) OutboxUnsent(ctx context.Context) (int64, error) {
+	row := q.db.QueryRow(ctx, outboxUnsent)
+	var count int64
+	err := row.Scan(&count)
+	return count, err
 }

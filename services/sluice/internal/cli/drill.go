@@ -62,6 +62,7 @@ func (a *app) drillCommand() *cobra.Command {
 	flags.StringVar(&venue, "venue", string(config.DefaultVenue), fmt.Sprintf("the `venue` whose protocol the simulator speaks, one of %v", drill.Venues()))
 	flags.IntVar(&options.Intents, "intents", 0, "commit at least this `number` of intents, spread over the duration (default 100 a second)")
 	flags.IntVar(&options.Faults, "faults", 0, "deal at least this `number` of faults (default about 5 a second)")
+	flags.BoolVar(&options.Cluster, "cluster", false, "run three NATS nodes with replicated streams, and kill their leaders")
 	flags.BoolVar(&options.Keep, "keep", false, "keep the logs, data and evidence even if the drill passes")
 	return cmd
 }

@@ -1,0 +1,79 @@
+package drill
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/sluice-trading/sluice/pkg/event"
+	"github.com/sluice-trading/sluice/services/internal/command"
+	"github.com/sluice-trading/sluice/services/internal/desk"
+	"github.com/sluice-trading/sluice/services/internal/order"
+	"github.com/sluice-trading/sluice/services/internal/simctl"
+)
+
+const (
+	resolveEvery = 500 * time.Millisecond
+	// resolveAfter is longer than any fault keeps a request from the venue.
+	resolveAfter = 3 * sendWindow
+)
+
+// resolver does what the alert on an unknown order asks for, where Sluice cannot prove an order
+// absent: it looks at the venue, and runs `sluice orders resolve` if the order is not there.
+type resolver struct {
+	*rig
+	accepted map[order.ClientID]bool
+	// read is how many of the venue's orders are in accepted.
+	read int
+}
+
+// run goes on through rounds and lulls alike, since a flatten waits for it.
+func (r *resolver) run(ctx context.Context) {
+	r.accepted = map[order.ClientID]bool{}
+	for sleep(ctx, resolveEvery) {
+		attempt, cancel := context.WithTimeout(ctx, issueTime)
+		if err := r.resolve(attempt); err != nil {
+			r.log.Info("could not resolve orders; will look again", "error", err)
+		}
+		cancel()
+	}
+}
+
+func (r *resolver) resolve(ctx context.Context) error {
+	live, err := r.queries.OrderList(ctx, true)
+	if err != nil {
+		return err
+	}
+	unknown := slices.DeleteFunc(live, func(o bookedOrder) bool {
+		return event.Status(o.Status) != event.StatusUnknown || time.Since(*o.SentAt) < resolveAfter
+	})
+	if len(unknown) == 0 {
+		return nil
+	}
+	waiting, err := r.sim.OpenConditionals(ctx)
+	if err != nil {
+		return err
+	}
+	orders, err := r.sim.OrdersAfter(ctx, r.read)
+	if err != nil {
+		return err
+	}
+	r.read += len(orders)
+	for _, o := range orders {
+		r.accepted[r.venue.unwrap(o.ClientID)] = true
+	}
+	for _, o := range unknown {
+		if r.accepted[order.ClientID(o.ClientID)] || slices.ContainsFunc(waiting, func(c simctl.Conditional) bool { return isSetAs(o, c) }) {
+			continue // Sluice must find it by itself.
+		}
+		_, err := r.desk.Record(ctx, desk.Request{
+			Kind: command.ResolveOrder, Scope: desk.Scope{Account: event.DefaultAccount, Bot: event.BotID(o.BotID)},
+			ID: event.CommandID("resolve-" + o.ClientID), Args: command.Args{OrderID: event.OrderID(o.OrderID)}, Actor: actor,
+		})
+		if err != nil {
+			return err
+		}
+		r.journal.resolved(o.ClientID)
+	}
+	return nil
+}
