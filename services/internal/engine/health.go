@@ -81,6 +81,15 @@ func (e *Engine) noteSurvey(err error) {
 	}
 }
 
+func (e *Engine) noteIncome(err error) {
+	if err == nil {
+		e.surveys.incomeFailures, e.surveys.incomeRead = 0, true
+		e.clear(AlertVenueFailing, "income")
+	} else if e.surveys.incomeFailures++; e.surveys.incomeFailures >= breakerFailures {
+		e.raise(AlertVenueFailing, "income", "cannot read the venue's income history, so funding is booked late, and after a restart entries wait for it: %s", err)
+	}
+}
+
 func (e *Engine) watchHealth() {
 	h, staleAfter := &e.health, e.settings.Timing.StaleAfter.Duration
 	switch {

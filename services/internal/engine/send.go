@@ -22,8 +22,10 @@ const (
 	shortestVenueExpiry = 11 * time.Minute
 )
 
-// entriesFlow reports whether the rate budget and the circuit breaker let an entry out.
-func (e *Engine) entriesFlow() bool { return e.budget.Entries > 0 && e.breakerClosed() }
+// entriesFlow reports whether the rate budget, the circuit breaker and what is known of the venue let an entry out.
+func (e *Engine) entriesFlow() bool {
+	return e.budget.Entries > 0 && e.breakerClosed() && e.surveys.incomeRead
+}
 
 // canSend reports whether an order could be claimed now.
 func (e *Engine) canSend(o *order.Order, s *slot, exit bool) bool {

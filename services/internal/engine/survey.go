@@ -63,6 +63,9 @@ type Survey struct {
 	Flows []order.CashFlow
 	// Err is why the survey stopped short. What it read until then is still good.
 	Err error
+	// IncomeErr is why the income history could not be read. No position or order depends on
+	// it, so the survey goes on, and a later one reads the same stretch of time again.
+	IncomeErr error
 }
 
 type surveys struct {
@@ -75,6 +78,10 @@ type surveys struct {
 	// lastFull is when the last complete full survey started, and sawFlat whether it found nothing at all.
 	lastFull time.Time
 	sawFlat  bool
+	// incomeFailures counts the full surveys in a row that could not read the income history.
+	incomeFailures int
+	// incomeRead is false until one has. Only that history shows a round trip that restored books have forgotten.
+	incomeRead bool
 	// firstDone is when the first full survey ended.
 	firstDone time.Time
 	// lookAt lists the symbols with an order that is due a look.
@@ -162,7 +169,7 @@ func (e *Engine) planSurvey() {
 	}
 	request := &SurveyRequest{Full: full, Urgent: urgent, startedAt: e.now}
 	if !e.record.OpenedAt.IsZero() {
-		request.Unheard = full && (!e.reconciled || !e.health.streamUp || e.health.distrusted || s.lastFull.Before(e.health.upSince))
+		request.Unheard = full && (!e.reconciled || s.incomeFailures > 0 || !e.health.streamUp || e.health.distrusted || s.lastFull.Before(e.health.upSince))
 		lookback := backoff(e.settings.Timing.ReconcileOverlap.Duration+e.venue.ReadLag, 2*(s.unexplained-1), deepestLookback)
 		request.TradesSince = e.record.TradesThrough.Add(-lookback)
 		request.FlowsSince = e.record.TradesThrough.Add(-max(lookback, flowLookback))
@@ -276,7 +283,7 @@ func (e *Engine) surveyedAccount(survey *Survey, allBooked bool) {
 	}
 	e.surveys.lastFull, e.surveys.sawFlat = survey.startedAt, len(survey.Holdings)+len(survey.Open) == 0
 	e.record.ReconciledAt, e.record.Currency, e.out.Account = e.now, survey.Balance.Currency, &e.record
-	if allBooked && survey.VenueTime.After(e.record.TradesThrough) {
+	if allBooked && survey.IncomeErr == nil && survey.VenueTime.After(e.record.TradesThrough) {
 		e.record.TradesThrough = survey.VenueTime
 	}
 	e.equity, e.record.Equity = equityMark{equity: survey.Balance.Equity, pnl: e.pnl(e.account)}, survey.Balance.Equity
@@ -285,7 +292,9 @@ func (e *Engine) surveyedAccount(survey *Survey, allBooked bool) {
 			w.mark.OpeningEquity, w.markDirty = survey.Balance.Equity, true
 		}
 	}
-	e.compareCash(survey)
+	if e.noteIncome(survey.IncomeErr); survey.IncomeErr == nil {
+		e.compareCash(survey)
+	}
 	e.auditOwnBooks()
 }
 

@@ -86,13 +86,14 @@ func (s *surveyor) tradedElsewhere(ctx context.Context) error {
 	if !ok || !s.Unheard {
 		return nil
 	}
-	symbols, err := finder.TradedSymbols(ctx, s.TradesSince)
+	var symbols []event.Symbol
+	symbols, s.IncomeErr = finder.TradedSymbols(ctx, s.TradesSince)
 	for _, symbol := range symbols {
-		if err == nil {
-			err = s.include(ctx, symbol)
+		if err := s.include(ctx, symbol); err != nil {
+			return err
 		}
 	}
-	return err
+	return nil
 }
 
 // include brings a symbol into the survey's scope, with its rules.
@@ -213,12 +214,12 @@ func (s *surveyor) attribute(ctx context.Context, trades []order.Trade) (map[ord
 	return unasked, err
 }
 
-func (s *surveyor) flows(ctx context.Context) error {
-	if !s.Full || s.FlowsSince.IsZero() {
+func (s *surveyor) flows(ctx context.Context) (err error) {
+	if !s.Full || s.FlowsSince.IsZero() || s.IncomeErr != nil {
 		return nil
 	}
-	flows, err := s.link.CashFlows(ctx, s.FlowsSince)
-	if err == nil {
+	var flows []order.CashFlow
+	if flows, s.IncomeErr = s.link.CashFlows(ctx, s.FlowsSince); s.IncomeErr == nil {
 		s.Flows, err = s.books.UnbookedFlows(ctx, flows)
 	}
 	return err
