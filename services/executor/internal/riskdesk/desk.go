@@ -89,7 +89,7 @@ func (d *Desk) Behind() bool {
 }
 
 // CatchUp makes Behind true until the commands now on the bus have been stored, by any executor.
-// It gives up if the bus cannot be asked, and calls OnStored when it is done.
+// It gives up if the bus is down or takes too long, and calls OnStored when it is done.
 func (d *Desk) CatchUp(ctx context.Context, group *sync.WaitGroup) {
 	by := time.Now().Add(2 * patience)
 	d.catchUpBy.Store(&by)
@@ -101,7 +101,7 @@ func (d *Desk) CatchUp(ctx context.Context, group *sync.WaitGroup) {
 			asking, cancel := context.WithTimeout(ctx, storeTimeout)
 			consumer, err := d.Bus.JetStream.Consumer(asking, spec.Stream, spec.Durable)
 			cancel()
-			if err != nil || consumer.CachedInfo().NumPending == 0 && consumer.CachedInfo().NumAckPending == 0 || !link.Sleep(ctx, 20*time.Millisecond) {
+			if err == nil && consumer.CachedInfo().NumPending == 0 && consumer.CachedInfo().NumAckPending == 0 || !link.Sleep(ctx, 20*time.Millisecond) {
 				return
 			}
 		}
