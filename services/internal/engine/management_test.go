@@ -2,6 +2,7 @@ package engine_test
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -9,7 +10,9 @@ import (
 
 	"github.com/sluice-trading/sluice/pkg/algo"
 	"github.com/sluice-trading/sluice/pkg/event"
+	"github.com/sluice-trading/sluice/services/internal/command"
 	"github.com/sluice-trading/sluice/services/internal/engine"
+	"github.com/sluice-trading/sluice/services/internal/order"
 )
 
 func TestACancelWorksBeforeTheAckAndIsSentOnce(t *testing.T) {
@@ -183,14 +186,24 @@ func TestTWAPSumsExactlyThroughAnOutageWithoutABurst(t *testing.T) {
 	require.Equal(t, []string{"1.1 at 90"}, w.venue.stops())
 }
 
-func TestAHaltStopsAnAlgorithmForGood(t *testing.T) {
-	w := newWorld(t)
-	w.submit("a", "x", twap)
-	w.order(halt)
-	w.order(resume)
-	w.wait(time.Minute)
-	require.Equal(t, "cancelled", w.outcome("x"))
-	require.Len(t, w.venue.trades, 1)
+func TestAHaltPauseCancelOrFlattenStopsAnAlgorithmForGood(t *testing.T) {
+	for _, kind := range []event.Command{event.Halt, event.PauseBot, event.CancelAll, event.FlattenAll, event.FlattenBot, ""} {
+		w := newWorld(t)
+		w.submit("a", "x", twap)
+		switch kind {
+		case "":
+			require.Equal(t, "done", w.submit("a", "c", `"action":"cancel_order","order_id":"x"`))
+		case event.PauseBot, event.FlattenBot:
+			w.order(command.Command{Kind: kind, Bot: "a"})
+			w.order(command.Command{Kind: event.ResumeBot, Bot: "a"})
+		default:
+			w.order(command.Command{Kind: kind})
+			w.order(resume)
+		}
+		w.wait(time.Minute)
+		require.Equal(t, "cancelled", w.outcome("x"), kind)
+		require.Len(t, slices.DeleteFunc(w.venue.trades, func(trade order.Trade) bool { return trade.Side == event.Sell }), 1, kind)
+	}
 }
 
 func TestAnIcebergShowsOnePartAtATime(t *testing.T) {

@@ -146,6 +146,31 @@ func TestALossLimitFlattensOnAPriceMoveAlone(t *testing.T) {
 	}
 }
 
+func TestTheDailyLossStartsAfreshAtMidnightAndItsHaltDoesNot(t *testing.T) {
+	w := newWorld(t, limit("* max_daily_loss=30", "* check_loss_budget=false"))
+	w.submit("a", "x", `"side":"buy","qty":10`)
+	w.moveTo("98")
+	w.now = w.now.Add(13 * time.Hour)
+	w.moveTo("98")
+	w.crash()
+	w.moveTo("95.1")
+	require.False(t, w.engine.Halted(), "20 were lost yesterday, and 29 today")
+	w.moveTo("95")
+	require.True(t, w.engine.Halted())
+	w.now = w.now.Add(24 * time.Hour)
+	w.crash()
+	require.Equal(t, "held HALT_LATCH", w.submit("a", "y", buyOne))
+}
+
+func TestWithPaperTradingOffOnlyExitsGo(t *testing.T) {
+	w := newWorld(t)
+	w.submit("a", "x", buyOne)
+	w.settings.PaperOff = true
+	w.crash()
+	require.Equal(t, "rejected PAPER_OFF", w.submit("a", "y", buyOne))
+	require.Equal(t, "filled", w.submit("a", "exit", closeIt))
+}
+
 func TestATradeByHandClosesTheBotsPositionAndItsStop(t *testing.T) {
 	w := newWorld(t)
 	w.submit("a", "x", `"side":"buy","qty":3,"sl_price":90`)

@@ -159,7 +159,9 @@ func (w *world) rows(match func(*order.Order) bool) []engine.StoredOrder {
 
 func (w *world) recall(ref order.Ref) {
 	if !w.engine.Knows(ref) {
-		w.engine.Recall(w.rows(func(o *order.Order) bool { return o.ClientID == ref.ClientID || o.VenueID != "" && o.VenueID == ref.VenueID }))
+		w.engine.Recall(w.rows(func(o *order.Order) bool {
+			return o.ClientID == ref.ClientID || o.VenueID != "" && o.VenueID == ref.VenueID
+		}))
 	}
 }
 
