@@ -40,6 +40,7 @@ func TestOrdinaryVariationsReadAlike(t *testing.T) {
 	}
 	for name, content := range map[string]string{
 		"plain": plain, "BOM": "\ufeff" + plain, "CRLF": strings.ReplaceAll(plain, "\n", "\r\n"),
+		"CR": strings.ReplaceAll(plain, "\n", "\r"), "a comment in Windows-1252": "# caf\xe9\n" + plain,
 		"UTF-16 LE": utf16(unicode.LittleEndian), "UTF-16 BE": utf16(unicode.BigEndian),
 		"typed by hand": "stream_replicas = '3'\nexecutor.lease = ' 2S'\naccounts = {a = {mode = 'Paper', venue = 'BINANCE', symbols = ['btcusdt']}}",
 	} {

@@ -4,6 +4,7 @@ import (
 	"encoding"
 	"errors"
 	"fmt"
+	"log/slog"
 	"maps"
 	"reflect"
 	"slices"
@@ -90,6 +91,11 @@ func setValue(into reflect.Value, text string) error {
 	case *Duration:
 		if value.UnmarshalText([]byte(strings.ToLower(text))) != nil || value.Duration < 0 {
 			return fmt.Errorf(`%q is not a length of time, such as "5s" or "250ms"`, text)
+		}
+		return nil
+	case *slog.Level:
+		if value.UnmarshalText([]byte(text)) != nil {
+			return fmt.Errorf("%q is not one of [debug info warn error]", text)
 		}
 		return nil
 	case encoding.TextUnmarshaler:

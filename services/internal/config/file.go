@@ -1,6 +1,7 @@
 package config
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -70,7 +71,22 @@ func readFile(path string) (*node, error) {
 	if err != nil {
 		return nil, fmt.Errorf("read the configuration: %w", err)
 	}
-	return parse(path, text)
+	return parse(path, tidied(text))
+}
+
+// tidied mends what editors do that TOML forbids and that changes no setting:
+// lines that end in CR alone, and comment lines in a legacy code page.
+func tidied(text []byte) (tidy []byte) {
+	if !bytes.Contains(text, []byte("\n")) {
+		text = bytes.ReplaceAll(text, []byte("\r"), []byte("\n"))
+	}
+	for line := range bytes.Lines(text) {
+		if bytes.HasPrefix(bytes.TrimSpace(line), []byte("#")) {
+			line = bytes.ToValidUTF8(line, []byte("\ufffd"))
+		}
+		tidy = append(tidy, line...)
+	}
+	return tidy
 }
 
 // readText returns a small file as UTF-8, whichever byte-order mark it was saved with.
