@@ -16,7 +16,10 @@ import (
 // MaxValueBytes bounds one line, and one JSON value that spans several.
 const MaxValueBytes = 16 << 20
 
-var errTooLarge = fmt.Errorf("larger than %d MiB; write one intent on each line", MaxValueBytes>>20)
+var (
+	errTooLarge = fmt.Errorf("larger than %d MiB; write one intent on each line", MaxValueBytes>>20)
+	errEncoding = errors.New("the text is not UTF-8; save the file as UTF-8")
+)
 
 // Entry is one intent's JSON, or the reason why a part of the input gave none.
 type Entry struct {
@@ -80,11 +83,14 @@ func readValue(source *lines, start line, first bool) (json.RawMessage, error) {
 		}
 		return nil, errors.New("not valid JSON: more text follows the value; write one intent on each line, or an array")
 	}
-	if errors.Is(err, io.ErrUnexpectedEOF) {
+	last := feed.taken[len(feed.taken)-1]
+	switch {
+	case errors.Is(err, io.ErrUnexpectedEOF):
 		err = errors.New("it is never closed")
+	case !utf8.Valid(last.text):
+		err = errEncoding // In Shift JIS, half of a letter may read as a backslash.
 	}
 
-	last := feed.taken[len(feed.taken)-1]
 	switch opening := bytes.Join(bytes.Fields(start.text[:min(len(start.text), 64)]), nil); {
 	case first && (string(opening) == "[" || bytes.HasPrefix(opening, []byte("[{"))):
 		source.stop()
@@ -134,7 +140,7 @@ func entryOf(number, item int, value []byte) Entry {
 	case value[0] != '{':
 		entry.Err = errors.New("an intent must be a JSON object")
 	case !utf8.Valid(value):
-		entry.Err = errors.New("the text is not UTF-8; save the file as UTF-8")
+		entry.Err = errEncoding
 	default:
 		entry.JSON = value
 	}

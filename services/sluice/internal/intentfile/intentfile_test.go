@@ -115,3 +115,11 @@ func FuzzEntries(f *testing.F) {
 		}
 	})
 }
+
+func TestALegacyCodePageIsNamedAsTheCause(t *testing.T) {
+	for _, text := range []string{"caf\xe9", "\x83\x5c\x83\x8b"} {
+		got := read(t, strings.NewReader(`{"reason":"`+text+`"}`))
+		require.Len(t, got, 1)
+		require.Contains(t, got[0], "save the file as UTF-8")
+	}
+}
