@@ -3,6 +3,7 @@ package bars
 import (
 	"errors"
 	"fmt"
+	"strconv"
 	"strings"
 
 	"github.com/sluice-trading/sluice/pkg/decimal"
@@ -12,7 +13,10 @@ import (
 // The last is a no-break space in the Windows code pages.
 var groupMarks = strings.NewReplacer(" ", "_", "\u00a0", "_", "\u202f", "_", "'", "_", "’", "_", "\xa0", "_")
 
-const currencySigns = "$€£¥ \u00a0"
+const (
+	currencySigns = "$€£¥ \u00a0"
+	mostPlaces    = 18
+)
 
 func (l *layout) number(text string) (decimal.Decimal, error) {
 	mark, group := ".", ","
@@ -26,6 +30,10 @@ func (l *layout) number(text string) (decimal.Decimal, error) {
 		}
 		if n, err := decimal.Parse(plain); err == nil {
 			return n, nil
+		}
+		// A program that prints a small float in full writes more places than a decimal holds.
+		if small, err := strconv.ParseFloat(plain, 64); err == nil && small > 0 && small < 1 && !strings.ContainsAny(plain, "xX") {
+			return decimal.Parse(strconv.FormatFloat(small, 'f', mostPlaces, 64))
 		}
 	}
 	if text == "" {

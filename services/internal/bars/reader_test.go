@@ -132,6 +132,12 @@ func TestEveryFormGivesTheSameBars(t *testing.T) {
 	}
 }
 
+func TestASmallFloatPrintedInFullIsRounded(t *testing.T) {
+	got, err := readAll(write(t, header+"2024-01-12,1.2300000000000001e-05,2e-05,1e-05,0.000012299999999999999,1\n"), bars.Options{})
+	require.NoError(t, err)
+	require.Equal(t, []string{"2024-01-12T00:00:00Z 0.0000123 0.00002 0.00001 0.0000123 1"}, got)
+}
+
 func TestAPipeIsReadLikeAFile(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "pipe")
 	require.NoError(t, syscall.Mkfifo(path, 0o600))
