@@ -217,16 +217,20 @@ func TestAnOverfillIsNeverDiscarded(t *testing.T) {
 }
 
 func TestBooksRestoredFromABackupHaltAndSendNothingTwice(t *testing.T) {
-	w := newWorld(t)
-	w.submit("a", "x", buyOne)
-	restored := newWorld(t)
-	restored.now, restored.venue.orders, restored.venue.trades, restored.venue.position = w.now, w.venue.orders, w.venue.trades, w.venue.position
-	restored.disk.intents = w.disk.intents
-	restored.crash()
-	restored.settle()
-	require.Equal(t, engine.BooksBehind, restored.disk.standings[""].Rule)
-	restored.order(resume)
-	require.Equal(t, "rejected DUPLICATE", restored.outcome("x"))
-	require.Len(t, restored.venue.orders, 1)
-	require.Equal(t, "1", restored.net().String())
+	const listWithOnlyItsSecondSent = `"contingency":"oco","orders":[{"side":"buy","qty":1,"type":"stop_market","trigger_price":105,"emulate":true},{` + bid + `}]`
+	for _, fields := range []string{buyOne, twap, listWithOnlyItsSecondSent} {
+		w := newWorld(t)
+		w.submit("a", "x", fields)
+		restored := newWorld(t)
+		restored.now, restored.venue.orders, restored.venue.trades, restored.venue.position = w.now, w.venue.orders, w.venue.trades, w.venue.position
+		restored.disk.intents = w.disk.intents
+		restored.crash()
+		restored.settle()
+		require.Equal(t, engine.BooksBehind, restored.disk.standings[""].Rule)
+		restored.crash()
+		restored.order(resume)
+		require.Equal(t, "rejected DUPLICATE", restored.outcome("x"), fields)
+		require.Len(t, restored.venue.orders, len(w.venue.orders))
+		require.Equal(t, w.net().String(), restored.net().String())
+	}
 }

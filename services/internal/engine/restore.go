@@ -1,6 +1,8 @@
 package engine
 
 import (
+	"strconv"
+
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/order"
 )
@@ -86,11 +88,25 @@ func (e *Engine) KnowsName(bot event.BotID, id event.OrderID) bool {
 	return e.orders.byName[nameKey{bot, id}] != nil
 }
 
-// Restored reports whether the venue may hold orders for intents that look undecided.
-// The caller must then Recall the order of each new intent, by FirstClientID.
-func (e *Engine) Restored() bool { return e.record.Restored }
+// recognisable is how many of an intent's further orders restored books look for.
+const recognisable = 100
 
-// FirstClientID is the id that an intent's first order has, or would have.
-func (e *Engine) FirstClientID(key IntentKey) order.ClientID {
-	return e.record.Seed.ClientID(key.Bot, key.ID, "")
+// MayHaveSent names the orders that the venue may hold for an intent that looks undecided. There are
+// none unless the books were restored from a backup. The caller must Recall them before it enqueues the intent.
+func (e *Engine) MayHaveSent(in event.Intent) []order.Ref {
+	if !e.record.Restored {
+		return nil
+	}
+	prefix, last := "-", len(in.Orders)
+	switch {
+	case in.Algo != nil:
+		prefix, last = childPrefix, recognisable
+	case in.Action == event.ClosePosition || in.Action == event.CloseAllPositions:
+		last = recognisable
+	}
+	refs := []order.Ref{{ClientID: e.record.Seed.ClientID(in.Bot, in.ID, "")}}
+	for n := 1; n <= last; n++ {
+		refs = append(refs, order.Ref{ClientID: e.record.Seed.ClientID(in.Bot, in.ID, prefix+strconv.Itoa(n))})
+	}
+	return refs
 }

@@ -20,7 +20,8 @@ const (
 	// maxSpawn bounds the children of one step of an algorithm.
 	maxSpawn = 100
 	// minStepGap keeps an algorithm that always wants another step from taking over the loop.
-	minStepGap = 10 * time.Millisecond
+	minStepGap  = 10 * time.Millisecond
+	childPrefix = "-E"
 )
 
 func (e *Engine) algorithm(name string) algo.Algorithm {
@@ -139,14 +140,18 @@ func (e *Engine) spawn(primary *tracked, child algo.Child) {
 	run := primary.Work.Run
 	run.Spawned++
 	primary.Qty = primary.Qty.Sub(child.Qty)
-	suffix, terms := "-E"+strconv.Itoa(run.Spawned), primary.Terms
+	suffix, terms := childPrefix+strconv.Itoa(run.Spawned), primary.Terms
 	terms.Type, terms.Qty, terms.Price = child.Type, child.Qty, child.Price
 	if child.Type == event.Market {
 		terms.TimeInForce, terms.PostOnly = event.GTC, false
 	}
 	terms.TimeInForce = cmp.Or(child.TimeInForce, terms.TimeInForce)
+	id := e.record.Seed.ClientID(primary.Bot, primary.IntentID, suffix)
+	if e.record.Restored && run.Spawned > recognisable {
+		id = e.uniqueID(primary.Bot, primary.IntentID) // Nobody has checked that the usual one is free.
+	}
 	e.create(order.Order{
-		ClientID: e.record.Seed.ClientID(primary.Bot, primary.IntentID, suffix), IntentID: primary.IntentID,
+		ClientID: id, IntentID: primary.IntentID,
 		ID: primary.ID + event.OrderID(suffix), Role: order.Child, Parent: primary.ClientID, Algo: primary.Algo, Terms: terms,
 		Work: order.Work{Seq: primary.Work.Seq, Action: primary.Work.Action, Leverage: primary.Work.Leverage, ExpiresAt: e.releaseDeadline(primary)},
 	}, primary.slot)

@@ -166,8 +166,8 @@ func (w *world) recall(ref order.Ref) {
 }
 
 func (w *world) enqueue(in engine.Intent) {
-	if w.engine.Restored() {
-		w.recall(order.Ref{ClientID: w.engine.FirstClientID(in.Key())})
+	for _, ref := range w.engine.MayHaveSent(in.Intent) {
+		w.recall(ref)
 	}
 	for _, target := range engine.Targets(in.Intent) {
 		w.engine.Recall(w.rows(func(o *order.Order) bool { return o.Bot == in.Bot && o.ID == target }))

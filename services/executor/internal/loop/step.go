@@ -100,9 +100,7 @@ func (t *term) recall(step *books.Step, inputs []input) error {
 		if intent.Decided || t.engine.Holds(intent.Key()) {
 			continue
 		}
-		if t.engine.Restored() {
-			refs = append(refs, order.Ref{ClientID: t.engine.FirstClientID(intent.Key())})
-		}
+		refs = append(refs, t.engine.MayHaveSent(intent.Intent.Intent)...)
 		unseen := intent.Action == event.CancelAllOrders
 		for _, target := range engine.Targets(intent.Intent.Intent) {
 			if !t.engine.KnowsName(intent.Bot, target) {
