@@ -13,7 +13,7 @@ VERSION ?= $(shell git describe --tags --always --dirty)
 PLATFORMS ?= linux_amd64 linux_arm64 darwin_amd64 darwin_arm64
 HOST_PLATFORM = $(shell go env GOHOSTOS)_$(shell go env GOHOSTARCH)
 
-.PHONY: dist install-check conformance build test vet lint generate sqlc-diff
+.PHONY: dist install-check conformance build test vet lint generate sqlc-diff drill
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/sluice ./services/sluice
@@ -43,6 +43,10 @@ dist:
 install-check:
 	$(MAKE) dist PLATFORMS=$(HOST_PLATFORM)
 	scripts/install-check.sh dist/*.tar.gz
+
+# A throwaway stack under load and faults.
+drill: build
+	bin/sluice drill --seed 1 --duration 25s
 
 vet:
 	go vet $(PACKAGES)

@@ -136,6 +136,17 @@ func (q *Queries) OrderList(ctx context.Context, onlyLive bool) ([]OrderListRow,
 	return items, nil
 }
 
+const outboxUnsent = `-- name: OutboxUnsent :one
+SELECT count(*) FROM bus.outbox WHERE sent_at IS NULL
+`
+
+func (q *Queries) OutboxUnsent(ctx context.Context) (int64, error) {
+	row := q.db.QueryRow(ctx, outboxUnsent)
+	var count int64
+	err := row.Scan(&count)
+	return count, err
+}
+
 const positionList = `-- name: PositionList :many
 SELECT bot_id, symbol, sum(qty)::numeric AS qty FROM trading.positions WHERE qty <> 0 GROUP BY 1, 2 ORDER BY 1, 2
 `
@@ -217,15 +228,4 @@ func (q *Queries) TradeList(ctx context.Context) ([]TradeListRow, error) {
 		return nil, err
 	}
 	return items, nil
-}
-
-const outboxUnsent = `-- name: OutboxUnsent :one
-SELECT count(*) FROM bus.outbox WHERE sent_at IS NULL
-`
-
-func (q *Queries) OutboxUnsent(ctx context.Context) (int64, error) {
-	row := q.db.QueryRow(ctx, outboxUnsent)
-	var count int64
-	err := row.Scan(&count)
-	return count, err
 }

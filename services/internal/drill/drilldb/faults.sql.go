@@ -33,6 +33,29 @@ func (q *Queries) LeaderHolder(ctx context.Context, name string) (string, error)
 	return holder, err
 }
 
+const leaderLeaseExpire = `-- name: LeaderLeaseExpire :exec
+UPDATE trading.service_leases SET expires_at = clock_timestamp() WHERE name = $1
+`
+
+func (q *Queries) LeaderLeaseExpire(ctx context.Context, name string) error {
+	_, err := q.db.Exec(ctx, leaderLeaseExpire, name)
+	return err
+}
+
+const leaderSession = `-- name: LeaderSession :one
+SELECT k.pid::integer FROM trading.service_leases l
+JOIN pg_catalog.pg_locks k ON (k.classid::bigint << 32 | k.objid::bigint) = hashtextextended(l.holder, 0)
+WHERE l.name = $1 AND l.expires_at > clock_timestamp() AND k.locktype = 'advisory' AND k.mode = 'ExclusiveLock' AND k.granted
+`
+
+// The server process behind the session on which a leader renews its lease. That session holds a lock named for the leader.
+func (q *Queries) LeaderSession(ctx context.Context, name string) (int32, error) {
+	row := q.db.QueryRow(ctx, leaderSession, name)
+	var k_pid int32
+	err := row.Scan(&k_pid)
+	return k_pid, err
+}
+
 const sessionCut = `-- name: SessionCut :exec
 SELECT pg_terminate_backend($1::integer, 2000)
 `
@@ -84,26 +107,4 @@ func (q *Queries) UsageWaiters(ctx context.Context) ([]int32, error) {
 		return nil, err
 	}
 	return items, nil
-}
-
-const leaderLeaseExpire = `-- name: LeaderLeaseExpire :exec
-UPDATE trading.service_leases SET expires_at = clock_timestamp() WHERE name = $1
-`
-
-func (q *Queries) LeaderLeaseExpire(ctx context.Context, name string) error {
-	_, err := q.db.Exec(ctx, leaderLeaseExpire, name)
-	return err
-}
-
-const leaderSession = `-- name: LeaderSession :one
-SELECT k.pid::integer FROM trading.service_leases l
-JOIN pg_catalog.pg_locks k ON (k.classid::bigint << 32 | k.objid::bigint) = hashtextextended(l.holder, 0)
-WHERE l.name = $1 AND l.expires_at > clock_timestamp() AND k.locktype = 'advisory' AND k.mode = 'ExclusiveLock' AND k.granted
-`
-
-func (q *Queries) LeaderSession(ctx context.Context, name string) (int32, error) {
-	row := q.db.QueryRow(ctx, leaderSession, name)
-	var k_pid int32
-	err := row.Scan(&k_pid)
-	return k_pid, err
 }
