@@ -196,6 +196,20 @@ func TestDriftStopsEntriesUntilAnOperatorAcceptsIt(t *testing.T) {
 	require.Equal(t, "filled", w.submit("a", "again", buyOne))
 }
 
+func TestAKnownTradeThatComesBackWithOtherNumbersIsDropped(t *testing.T) {
+	w := newWorld(t)
+	w.submit("a", "x", bid)
+	w.fill("x", "1")
+	w.crash()
+	altered := w.venue.trades[0]
+	altered.Qty = num("2")
+	w.engine.Begin(w.now, w.budget)
+	w.engine.Trade(altered)
+	changes := w.engine.Advance()
+	require.Equal(t, []order.Trade{altered}, changes.AlteredTrades)
+	require.Empty(t, changes.Fills)
+}
+
 func TestAnOverfillIsNeverDiscarded(t *testing.T) {
 	overfill := func(w *world) {
 		w.submit("a", "x", bid)
