@@ -22,7 +22,8 @@ const DefaultVenue VenueName = "binance"
 const PaperVenue VenueName = "paper"
 
 // PaperStateOption names the file that holds a paper venue's account.
-const PaperStateOption = "state_file"
+// Its name must not end in _file, or its variable would mean "read the value from this file".
+const PaperStateOption = "state_path"
 
 const maxStreamReplicas = 5 // JetStream's own limit
 

@@ -34,7 +34,7 @@ func newHarness(t *testing.T) *harness {
 	exchange := testenv.Simulator(t)
 	return &harness{exchange: exchange, account: config.Account{
 		Mode: event.Paper, RestURL: exchange.URL, StreamURL: exchange.StreamURL,
-		Options: map[string]string{"state_file": filepath.Join(t.TempDir(), "paper.json"), "participation_pct": "100"},
+		Options: map[string]string{"state_path": filepath.Join(t.TempDir(), "paper.json"), "participation_pct": "100"},
 	}}
 }
 
@@ -130,9 +130,9 @@ func TestSettings(t *testing.T) {
 	require.False(t, Driver.RealMoney(config.Account{Environment: config.Production}))
 	for want, options := range map[string]map[string]string{
 		`"fee" is not known`: {"fee": "1"}, "options.balance": {"balance": "lots"}, "above 0": {"balance": "-1"},
-		"options.prices": {"prices": "nyse"}, "options.state_file": {"state_file": ""},
+		"options.prices": {"prices": "nyse"}, "options.state_path": {"state_path": ""},
 	} {
-		account := config.Account{Options: map[string]string{"state_file": "unused"}}
+		account := config.Account{Options: map[string]string{"state_path": "unused"}}
 		maps.Copy(account.Options, options)
 		_, err := settingsOf(account)
 		require.ErrorContains(t, err, want)
