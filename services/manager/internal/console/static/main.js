@@ -2,7 +2,7 @@
 
 import { openFlatten, openHalt } from './dialogs/commands.js';
 import { openLimits } from './dialogs/limits.js';
-import { openTicket } from './dialogs/ticket.js';
+import { mayOpenTicket, openTicket } from './dialogs/ticket.js';
 import { h, render } from './lib/dom.js';
 import { empty, loading } from './lib/widgets.js';
 import { activityPanel } from './panels/activity.js';
@@ -41,7 +41,7 @@ function draw() {
 const shortcuts = new Map([
   ['h', () => may('control') && openHalt()],
   ['f', () => may('control') && openFlatten()],
-  ['n', () => may('trade') && chosenAccount() && openTicket()],
+  ['n', () => mayOpenTicket() && openTicket()],
   ['l', () => chosenAccount() && openLimits()],
 ]);
 

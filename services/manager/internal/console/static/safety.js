@@ -1,7 +1,7 @@
 // Answers "are we safe?" for every account at once.
 
 import { abs, compare, percent, sign, sum } from './lib/decimal.js';
-import { count, figure, label, words } from './lib/format.js';
+import { count, figure, label } from './lib/format.js';
 
 const resting = ({ status }) => ['open', 'partially_filled', 'emulated'].includes(status);
 const nearLimitPercent = 80;
@@ -82,7 +82,7 @@ function* ofAccounts({ accounts, intents }) {
 function* ofBooks({ status, unknown }) {
   for (const record of unknown) {
     const { account, bot_id, order_id, side, qty, symbol } = record;
-    const text = `${bot_id}: ${side} ${figure(qty)} ${symbol} (${order_id}) may or may not be at the venue. It counts as filled.`;
+    const text = `Bot ${bot_id}: ${side} ${figure(qty)} ${symbol} (${order_id}) may or may not be at the venue. It counts as filled.`;
     yield { key: [bot_id, order_id], tone: 'bad', account, title: 'Unknown order', text, remedy: 'resolve', record };
   }
   if (status.unknown_orders > unknown.length) {
@@ -120,7 +120,7 @@ function* ofBots({ bots, usage }) {
   }
   for (const use of usage.filter((use) => shareOf(use) >= nearLimitPercent)) {
     const { account, bot_id, name, symbol, currency } = use;
-    const text = `${bot_id || 'The account'} has used ${shareOf(use)}% of its ${words(name)}${symbol ? ` in ${symbol}` : ''}.`;
+    const text = `${bot_id ? `Bot ${bot_id}` : 'The account'} has used ${shareOf(use)}% of its ${name}${symbol ? ` in ${symbol}` : ''}.`;
     yield { key: [account, bot_id, name, symbol, currency], tone: 'warn', account, title: shareOf(use) < 100 ? 'Near a limit' : 'At a limit', text };
   }
 }

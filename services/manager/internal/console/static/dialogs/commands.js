@@ -2,7 +2,7 @@
 
 import { call, get, idempotencyKeys } from '../lib/api.js';
 import { h } from '../lib/dom.js';
-import { capital, count, figure, label, request } from '../lib/format.js';
+import { count, figure, label, request } from '../lib/format.js';
 import { field, input, note, select, statusBadge } from '../lib/widgets.js';
 import { state } from '../state.js';
 import { openDialog, write } from './dialog.js';
@@ -37,7 +37,7 @@ function progress(outcome, unreadable) {
   return h('div.progress', { role: 'status' },
     !finished(outcome) && h('progress', { 'aria-label': 'In progress' }),
     h('ul', null, (outcome.accounts ?? []).map(({ account, status, detail }) =>
-      h('li', { key: account }, h('strong', null, account), statusBadge(status), note(capital(detail || 'waiting for an executor'))))),
+      h('li', { key: account }, h('strong', null, account), statusBadge(status), note(detail || 'waiting for an executor')))),
     outcome.via === 'nats' && h('p.callout.warn', null, 'Postgres did not answer, so this went by NATS.'),
     unreadable && h('p.callout.warn', null, `The command is stored, but its progress cannot be read: ${unreadable}.`),
     !finished(outcome) && note('It carries on if you close this.'));

@@ -1,15 +1,15 @@
 // What became of an intent that was sent from the console.
 
 import { h } from '../lib/dom.js';
-import { capital, label } from '../lib/format.js';
+import { label, words } from '../lib/format.js';
 import { toneOf } from '../lib/widgets.js';
 import { timelineButton } from './timeline.js';
 
 export function receipt(answer) {
   const { status, rule, detail, dry_run } = answer;
-  const headline = dry_run ? `Would be ${status.replaceAll('_', ' ')}; nothing was sent` : label(status);
+  const headline = dry_run ? `Would be ${words(status)}; nothing was sent` : label(status);
   return h('div.callout.receipt', { class: toneOf(status), role: 'status' },
     h('strong', null, headline),
     !dry_run && timelineButton(answer),
-    (rule || detail) && h('p', null, rule && h('code', null, rule), ' ', capital(detail ?? '')));
+    (rule || detail) && h('p', null, rule && h('code', null, rule), ' ', detail));
 }

@@ -4,7 +4,7 @@ import { call, idempotencyKeys } from '../lib/api.js';
 import { h } from '../lib/dom.js';
 import { label, price } from '../lib/format.js';
 import { field, input, select } from '../lib/widgets.js';
-import { chosenAccount, inAccount, listingOf, mayTradeAs, state } from '../state.js';
+import { chosenAccount, inAccount, listingOf, may, mayTradeAs, state } from '../state.js';
 import { openDialog, write } from './dialog.js';
 import { receipt } from './receipt.js';
 
@@ -12,6 +12,9 @@ const types = ['market', 'limit', 'stop_market', 'stop_limit'];
 
 // The keys outlive the dialog, so that an order whose answer was lost is not doubled by typing it again.
 const keys = idempotencyKeys();
+
+/** The ticket needs the symbols, which come last in the first read. */
+export const mayOpenTicket = () => may('trade') && chosenAccount() && state.readAt > 0;
 
 export function openTicket() {
   const { account, mode } = chosenAccount();

@@ -2,7 +2,7 @@
 
 import { openFlatten, openHalt } from '../dialogs/commands.js';
 import { openLimits } from '../dialogs/limits.js';
-import { openTicket } from '../dialogs/ticket.js';
+import { mayOpenTicket, openTicket } from '../dialogs/ticket.js';
 import { h } from '../lib/dom.js';
 import { capital, clock, span } from '../lib/format.js';
 import { badge, button, dot, switcher } from '../lib/widgets.js';
@@ -23,7 +23,7 @@ export function topBar() {
     connection(),
     h('div.controls', null,
       button('Limits', () => openLimits(), { disabled: !chosenAccount(), ...shortcut('L') }),
-      may('trade') && button('New order', openTicket, { disabled: !chosenAccount(), ...shortcut('N') }),
+      may('trade') && button('New order', openTicket, { disabled: !mayOpenTicket(), ...shortcut('N') }),
       may('control') && button('Halt', () => openHalt(), { look: 'caution', ...shortcut('H') }),
       may('control') && button('Flatten', () => openFlatten(), { look: 'danger', ...shortcut('F') })),
     button(capital(state.me.role), openSignOut, { look: 'quiet who', about: 'session', title: `Signed in as ${state.me.name}` }));
