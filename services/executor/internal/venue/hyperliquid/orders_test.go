@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/sluice-trading/sluice/pkg/event"
+	"github.com/sluice-trading/sluice/services/executor/internal/venue"
 	"github.com/sluice-trading/sluice/services/executor/internal/venue/venuetest"
 	"github.com/sluice-trading/sluice/services/internal/order"
 	"github.com/sluice-trading/sluice/services/internal/simctl"
@@ -140,6 +141,17 @@ func TestTheSnapshotOfOldFillsIsNotPassedOn(t *testing.T) {
 	_, trades := heard(fresh.Ref)
 	require.Len(t, trades, 1)
 	require.Equal(t, trial.AwaitTrades(2)[1], trades[0], "and a read gives both")
+}
+
+func TestPollingPricesLeavesTheExitsTheirBudget(t *testing.T) {
+	trial, _ := begin(t)
+	const minuteOfThreeSymbols = 72
+	for range minuteOfThreeSymbols {
+		quote, err := trial.Venue().Quote(venue.Urgent(t.Context()), "BTC")
+		require.NoError(t, err)
+		require.Equal(t, "60000.5", quote.Mark.String())
+	}
+	require.Greater(t, trial.Venue().Budget().Exits, 800)
 }
 
 func TestFundingTransfersAndLiquidation(t *testing.T) {

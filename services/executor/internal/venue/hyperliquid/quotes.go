@@ -8,6 +8,7 @@ import (
 
 	"github.com/sluice-trading/sluice/pkg/decimal"
 	"github.com/sluice-trading/sluice/pkg/event"
+	"github.com/sluice-trading/sluice/services/executor/internal/venue"
 	"github.com/sluice-trading/sluice/services/executor/internal/venue/transport"
 	"github.com/sluice-trading/sluice/services/internal/market"
 	"github.com/sluice-trading/sluice/services/internal/order"
@@ -54,28 +55,37 @@ func (a *adapter) readBook(ctx context.Context, coin event.Symbol, quote *market
 	return err
 }
 
-// Quote implements venue.Reader.
+// Quote implements venue.Reader. An urgent one takes the middle of the book for the mark: those are
+// polled while a stream is down, and at the mark's weight they would spend the budget of the exits.
 func (a *adapter) Quote(ctx context.Context, symbol event.Symbol) (market.Quote, error) {
 	quoted, err := a.asset(ctx, symbol)
 	if err != nil {
 		return market.Quote{}, err
 	}
-	var metaAndContexts [2]json.RawMessage
-	if err := a.read(ctx, query{Type: "metaAndAssetCtxs"}, heavy, &metaAndContexts); err != nil {
-		return market.Quote{}, err
+	quote := market.Quote{Symbol: quoted.Symbol}
+	if quoted.Trading { // A delisted coin has no book.
+		if err := a.readBook(ctx, quoted.Symbol, &quote); err != nil {
+			return market.Quote{}, err
+		}
 	}
-	var contexts []assetContext
-	if json.Unmarshal(metaAndContexts[1], &contexts) != nil || quoted.id >= len(contexts) || !contexts[quoted.id].Mark.IsPositive() {
-		return market.Quote{}, transport.Unreadable("the venue gave no mark price")
-	}
-	quote := market.Quote{Symbol: quoted.Symbol, Mark: contexts[quoted.id].Mark}
-	if !quoted.Trading {
-		return quote, nil // A delisted coin has no book.
-	}
-	if err := a.readBook(ctx, quoted.Symbol, &quote); err != nil {
+	if venue.IsUrgent(ctx) && quote.Bid.IsPositive() && quote.Ask.IsPositive() {
+		quote.Mark = quote.Mid()
+	} else if quote.Mark, err = a.readMark(ctx, quoted); err != nil {
 		return market.Quote{}, err
 	}
 	return quote, nil
+}
+
+func (a *adapter) readMark(ctx context.Context, quoted asset) (decimal.Decimal, error) {
+	var metaAndContexts [2]json.RawMessage
+	if err := a.read(ctx, query{Type: "metaAndAssetCtxs"}, heavy, &metaAndContexts); err != nil {
+		return decimal.Zero, err
+	}
+	var contexts []assetContext
+	if json.Unmarshal(metaAndContexts[1], &contexts) != nil || quoted.id >= len(contexts) || !contexts[quoted.id].Mark.IsPositive() {
+		return decimal.Zero, transport.Unreadable("the venue gave no mark price")
+	}
+	return contexts[quoted.id].Mark, nil
 }
 
 // StreamQuotes implements venue.Streamer.
