@@ -73,7 +73,8 @@ func TestAccess(t *testing.T) {
 	})
 
 	s.run("a token is kept hashed, and is dead once revoked", func(s *site) {
-		issued := decode[tokens.Issued](s, s.expect(http.StatusOK, admin, "POST /v1/tokens", `{"name":"brief","role":"viewer"}`).body)
+		issued := decode[tokens.Issued](s, s.expect(http.StatusOK, admin, "POST /v1/tokens", `{"name":"brief","role":"viewer"}`,
+			"Content-Type", "application/x-www-form-urlencoded").body)
 		s.expect(http.StatusConflict, admin, "POST /v1/tokens", `{"name":"brief","role":"viewer"}`)
 		cookie, _, _ := strings.Cut(s.expect(http.StatusOK, issued.Secret, "POST /v1/session", "").header.Get("Set-Cookie"), ";")
 		s.expect(http.StatusOK, "", "GET /v1/status", "", "Cookie", cookie)

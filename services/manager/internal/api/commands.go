@@ -8,7 +8,6 @@ import (
 	"reflect"
 	"time"
 
-	"github.com/danielgtaylor/huma/v2"
 	"github.com/nats-io/nats.go"
 
 	"github.com/sluice-trading/sluice/pkg/event"
@@ -110,12 +109,20 @@ func (s *Server) riskCommand(ctx context.Context, in *riskRequest) (*progress[de
 	if request.IsWayOut() {
 		// A closed tab must not stop a halt half-way.
 		ctx = context.WithoutCancel(ctx)
-	} else if !c.vouched {
-		return nil, huma.Error503ServiceUnavailable("without the database only halt, pause_bot, cancel_all, flatten_all and flatten_bot work")
-	} else if err := s.Throttle.Admit(c.Actor()); err != nil {
+	} else if err := s.admitFully(ctx, c); err != nil {
 		return nil, err
 	}
 	return issue(ctx, desk.New(s.Reserve, func() (*nats.Conn, error) { return s.NATS, nil }), in.wait, request)
+}
+
+// admitFully makes the checks that a way out is spared. Postgres may only have been slow to vouch for the token.
+func (s *Server) admitFully(ctx context.Context, c caller) error {
+	if !c.vouched {
+		if _, err := s.Keyring.Check(ctx, c.Hash); err != nil {
+			return err
+		}
+	}
+	return s.Throttle.Admit(c.Actor())
 }
 
 // issue signs a command with its caller's name, ahead of any that the caller gave.

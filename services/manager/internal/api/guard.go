@@ -70,6 +70,8 @@ func (s *Server) protect(mux *http.ServeMux) http.Handler {
 			return
 		}
 		spellOutSwitches(r.URL)
+		// Every body is JSON, whatever curl -d or TradingView calls it. The origin checks do not rest on the type.
+		r.Header.Set("Content-Type", "application/json")
 		mux.ServeHTTP(w, r)
 	})
 }
