@@ -22,6 +22,9 @@ const (
 	heaviest = 60
 )
 
+// actionReserve is the weight that no heavy read may take, however urgent: one costs as much as twenty closes.
+const actionReserve = 60
+
 const defaultWindow = 5 * time.Second
 
 var (
@@ -39,6 +42,9 @@ type query struct {
 }
 
 func (a *adapter) read(ctx context.Context, q query, weight int, answer any) error {
+	if budget := a.Budget(); weight > light && budget.HeldUntil.IsZero() && budget.Exits < weight+actionReserve {
+		return &order.Failure{Verdict: order.NeverLeft, Class: event.RateLimited, Message: "what is left of the rate budget is kept for exits"}
+	}
 	return a.post(ctx, "/info", transport.Cost{Weight: weight}, q, answer)
 }
 

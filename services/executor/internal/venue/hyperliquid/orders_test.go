@@ -154,6 +154,19 @@ func TestPollingPricesLeavesTheExitsTheirBudget(t *testing.T) {
 	require.Greater(t, trial.Venue().Budget().Exits, 800)
 }
 
+func TestUrgentReadsCannotCrowdOutAnExit(t *testing.T) {
+	trial, _ := begin(t)
+	trial.Place(trial.Market(event.Buy, "0.01"))
+	var err error
+	for err == nil {
+		_, err = trial.Venue().OpenOrders(venue.Urgent(t.Context()), nil)
+	}
+	require.ErrorContains(t, err, "kept for exits")
+	exit := trial.Market(event.Sell, "0.01")
+	exit.ReduceOnly, exit.Exit = true, true
+	trial.Place(exit)
+}
+
 func TestFundingTransfersAndLiquidation(t *testing.T) {
 	trial, sim := begin(t)
 	ctx := t.Context()
