@@ -200,9 +200,12 @@ BEGIN
     IF action IS NULL OR (intent_id IS NULL AND NOT body ? 'run_id') OR body ? 'context' THEN
         PERFORM trading.refuse('', 'not a normalised intent; call trading.submit_intent');
     END IF;
-    -- Roomier than the limit on the text, as jsonb takes several bytes for each small value.
-    IF pg_column_size(body) + coalesce(pg_column_size(context), 0) > 1048576 THEN
+    -- The executor must be able to read any body back, or it could not even reject it. These sizes are
+    -- roomier than the limit on the text, as jsonb takes several bytes for each small value.
+    IF pg_column_size(body) + coalesce(pg_column_size(context), 0) > 1048576 OR octet_length(body::text) > 262144 THEN
         PERFORM trading.refuse('', 'larger than 131072 bytes');
+    ELSIF body @? 'strict $.**{33}' THEN
+        PERFORM trading.refuse('', 'nested more than 33 levels deep');
     END IF;
     IF lease_epoch IS NULL THEN
         lease_epoch := trading.shared_epoch(bot.bot_id);
