@@ -29,9 +29,13 @@ func (e *Engine) amendsAnExit(in *waiting) bool {
 
 // guardNamed finds the guard of the bot's entry by name. It outlives the entry's order.
 func (e *Engine) guardNamed(in *waiting) (*slot, *ledger.Guard) {
+	name := in.OrderID
+	if o := e.target(in); o != nil && o.Role == order.Child {
+		name = event.OrderID(o.IntentID) // It shares its primary's.
+	}
 	for _, s := range e.owner(in.Bot).slots {
 		for _, guard := range s.Guards {
-			if guard.OrderID == in.OrderID {
+			if guard.OrderID == name {
 				return s, guard
 			}
 		}
@@ -47,8 +51,16 @@ func (e *Engine) planAmend(in *waiting) plan {
 		return wait
 	}
 	o := e.target(in)
-	if s, guard := e.guardNamed(in); guard != nil && !in.reshapes() && (o == nil || o.Status.Final() || o.Work.Run != nil) {
-		return e.planProtection(in, s, guard.Side, guard.Qty)
+	if s, guard := e.guardNamed(in); guard != nil {
+		further := !in.StopLoss.IsZero() && !guard.StopLoss.IsZero() && guard.Side.Signed(guard.StopLoss.Sub(in.StopLoss)).IsPositive()
+		if !in.reshapes() && (o == nil || o.Status.Final() || o.Work.Run != nil || !further) {
+			return e.planProtection(in, s, guard.Side, guard.Qty)
+		}
+		if further && o != nil { // The gate sees only what has yet to fill.
+			if refusal := e.loosens(s, guard, in.StopLoss, guard.Qty.Add(o.Leaves())); refusal != nil {
+				return rejection(refusal)
+			}
+		}
 	}
 	switch {
 	case o == nil:
@@ -145,6 +157,10 @@ func (e *Engine) amendFor(in *waiting, p plan) {
 	o := e.target(in)
 	e.moveProtection(in, o)
 	if len(p.drafts) == 0 {
+		if o != nil && !o.Status.Final() {
+			o.StopLoss, o.TakeProfit = in.StopLoss.Or(o.StopLoss), in.TakeProfit.Or(o.TakeProfit)
+			e.save(o)
+		}
 		p.status, p.detail = event.StatusDone, fmt.Sprintf("the protection of %s is being moved", in.OrderID)
 		e.conclude(in, p, nil)
 		return
@@ -152,6 +168,9 @@ func (e *Engine) amendFor(in *waiting, p plan) {
 	d := p.drafts[0]
 	o.StopLoss, o.TakeProfit = d.StopLoss, d.TakeProfit
 	if o.Unsent() || d.Qty.Equal(o.Qty) && d.Price.Equal(o.Price) {
+		if o.Working() {
+			e.reserveMore(o, d.Qty, d.judgement) // A further stop puts more at risk.
+		}
 		o.Qty, o.Price, o.TriggerPrice = d.Qty, d.Price, d.TriggerPrice
 		p.status, p.detail = event.StatusDone, fmt.Sprintf("%s is amended", o.ID)
 		e.conclude(in, p, nil)

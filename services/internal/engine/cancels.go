@@ -7,6 +7,8 @@ import (
 
 	"github.com/sluice-trading/sluice/pkg/decimal"
 	"github.com/sluice-trading/sluice/pkg/event"
+	"github.com/sluice-trading/sluice/services/internal/gate"
+	"github.com/sluice-trading/sluice/services/internal/limits"
 	"github.com/sluice-trading/sluice/services/internal/order"
 )
 
@@ -95,6 +97,18 @@ func (e *Engine) undecidedBefore(in *waiting, targets []event.OrderID) []*waitin
 		}
 	}
 	return found
+}
+
+// stripsRequiredStop refuses the one cancel that adds risk: that of a stop which the position must have.
+func (e *Engine) stripsRequiredStop(in *waiting) *gate.Refusal {
+	for _, name := range Targets(in.Intent.Intent) {
+		o := e.orders.byName[nameKey{in.Bot, name}]
+		if o != nil && o.Role == order.StopLoss && !o.Status.Final() && o.Work.Cancel == nil &&
+			e.limits.For(e.settings.Account.Mode, in.Bot, o.Symbol).On(limits.RequireStopLoss) {
+			return refuse(gate.StopRequired, "%s is the stop that require_stop_loss asks for; move it with an amend of %s, or close the position", name, o.IntentID)
+		}
+	}
+	return nil
 }
 
 func (e *Engine) dropProtection(o *tracked) {

@@ -78,6 +78,9 @@ func (e *Engine) plan(in *waiting) plan {
 		if refusal := e.fence(in); refusal != nil {
 			return rejection(refusal)
 		}
+		if refusal := e.stripsRequiredStop(in); refusal != nil {
+			return rejection(refusal)
+		}
 		return plan{status: event.StatusAccepted}
 	}
 	if !in.IsExit() && !e.amendsAnExit(in) {
@@ -154,9 +157,14 @@ func (e *Engine) carryOut(in *waiting, p plan) {
 	}
 	// These orders wait for something, or depend on each other. Each is judged again when its turn comes.
 	e.auditIntent(in, p)
+	var orders []*tracked
 	for _, d := range p.drafts {
 		d.ReduceOnly = d.ReduceOnly || d.judgement.reduces && !d.Work.Follows
-		if o := e.create(d.Order, d.slot); o.releasable() {
+		orders = append(orders, e.create(d.Order, d.slot))
+	}
+	// Only now, since one that ends at once must find its followers and rivals.
+	for _, o := range orders {
+		if o.releasable() && o.Work.Cancel == nil {
 			e.release(o)
 		}
 	}

@@ -49,6 +49,9 @@ func (e *Engine) draft(in *waiting) plan {
 	if in.Action == event.PlaceList {
 		terms = in.Orders[0]
 	}
+	if e.tooLate(terms.GoodTill) {
+		return plan{status: event.StatusExpired, rule: Expired, detail: "its good_till time has passed"}
+	}
 	s, refusal := e.slotFor(in, l, terms)
 	if refusal != nil {
 		if in.IsExit() && e.queue.earlier(in) {
@@ -222,6 +225,12 @@ func size(in *waiting, s *slot) (event.Terms, *gate.Refusal) {
 	if in.Action == event.AdjustPosition {
 		none := &order.Order{}
 		expected := s.Qty.Add(s.buying).Sub(s.selling).Add(s.closing(event.Buy, none, false)).Sub(s.closing(event.Sell, none, false))
+		for _, o := range s.orders {
+			// A retry, or the rest of an algorithm, will trade as surely as a working order.
+			if o.Unsent() && !o.Type.HasTrigger() && !o.Work.Follows && o.Work.Cancel == nil {
+				expected = expected.Add(o.Side.Signed(o.Qty))
+			}
+		}
 		change := terms.Side.Signed(qty).Sub(expected)
 		terms.Side, terms.Qty = event.SideOf(change), change.Abs().FloorTo(rules.Step)
 		return terms, nil

@@ -2,12 +2,16 @@ package engine
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/sluice-trading/sluice/pkg/decimal"
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/order"
 )
+
+// maxVenueTriggers keeps one position from using up the trigger orders that a venue allows the whole account.
+const maxVenueTriggers = 10
 
 var hundred = decimal.FromInt(100)
 
@@ -22,12 +26,39 @@ func (e *Engine) mustEmulate(o *order.Order, s *slot) bool {
 	if e.venue.PositionStops {
 		return !o.Role.Protective() || !e.coversVenuePosition(o, s)
 	}
-	return e.reduces(o, s) && (e.settings.Account.AllowOppositePositions || !e.venueCanReduce(s, o.Side))
+	return e.reduces(o, s) && (e.settings.Account.AllowOppositePositions || !e.venueCanReduce(s, o.Side) || s.overcovers(o))
+}
+
+// overcovers reports whether the bot's own stops at the venue, or its targets, would with this one be too
+// many, or add up to more than its position. The venue would let the excess close another bot's.
+func (s *slot) overcovers(o *order.Order) bool {
+	if o.Role.Protective() {
+		return false
+	}
+	total, count := o.Qty, 1
+	for _, other := range s.exits {
+		if other.Working() && other.Work.Conditional && other.Work.Cancel == nil && other.Side == o.Side &&
+			(other.Type == event.TakeProfit) == (o.Type == event.TakeProfit) {
+			total, count = total.Add(other.Leaves()), count+1
+		}
+	}
+	return count > maxVenueTriggers || len(s.listing.slots) > 1 && total.Greater(s.Reducible(o.Side))
+}
+
+// firing reports whether the mark has reached an exit that the venue holds, and its word has yet to come.
+func (s *slot) firing(side event.Side) bool {
+	return slices.ContainsFunc(s.exits, func(o *tracked) bool {
+		return o.Status == event.StatusOpen && o.Work.Conditional && !o.Work.Triggered && o.Side == side &&
+			o.Type != event.TrailingStop && reached(o.Type, side, o.TriggerPrice, s.listing.quote.Mark)
+	})
 }
 
 func (e *Engine) emulate(o *tracked) {
 	l := o.slot.listing
-	o.Status, o.Work.ExpiresAt, o.Work.BestMark = event.StatusEmulated, time.Time{}, l.quote.Mark
+	o.Status, o.Work.ExpiresAt = event.StatusEmulated, time.Time{}
+	if o.TriggerPrice.IsZero() {
+		o.Work.BestMark = l.quote.Mark
+	}
 	l.emulated = append(l.emulated, o)
 	e.tell(o, event.StepEmulated, "")
 	e.save(o)
@@ -43,6 +74,9 @@ func (e *Engine) watchTrigger(o *tracked) bool {
 	}
 	trigger := o.TriggerPrice
 	if o.Type == event.TrailingStop {
+		if o.Work.BestMark.IsZero() && !trigger.IsZero() && !reached(event.TakeProfit, o.Side, trigger, mark) {
+			return false // It starts to trail at its trigger price.
+		}
 		if o.Work.BestMark.IsZero() || o.Side.Signed(o.Work.BestMark.Sub(mark)).IsPositive() {
 			o.Work.BestMark = mark
 			e.save(o)

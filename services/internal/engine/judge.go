@@ -41,7 +41,7 @@ func (e *Engine) judge(o *order.Order, s *slot, stage gate.Stage, in *waiting) j
 	var duplicate, fenced *gate.Refusal
 	if in != nil {
 		fenced = e.fence(in)
-		if stage != gate.Amend && (e.orders.byClientID[o.ClientID] != nil || slices.ContainsFunc(e.MayHaveSent(in.Intent.Intent), e.Knows)) {
+		if in.Action != event.AmendOrder && (e.orders.byClientID[o.ClientID] != nil || slices.ContainsFunc(e.MayHaveSent(in.Intent.Intent), e.Knows)) {
 			duplicate = refuse(Duplicate, "the venue already has this intent's order, sent before the books were restored")
 		}
 	}

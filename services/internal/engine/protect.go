@@ -17,8 +17,10 @@ import (
 type protection struct {
 	// bareSince is when the guard's quantity was last left without a confirmed stop.
 	bareSince time.Time
-	stop      closer
-	target    closer
+	// bareQty is the guard's quantity at that moment. What fills later has a deadline of its own.
+	bareQty decimal.Decimal
+	stop    closer
+	target  closer
 }
 
 func (p *protection) pace(role order.Role) *closer {
@@ -162,6 +164,11 @@ func (e *Engine) keep(s *slot, guard *ledger.Guard, role order.Role, price decim
 		}
 	}
 	if current == nil {
+		// Fills can outrun their stop. Of those already outgrown only the newest stays, or together they would close too much.
+		open := slices.DeleteFunc(orders, func(o *tracked) bool { return o.Status != event.StatusOpen || o.Work.Cancel != nil })
+		for i := 0; i < len(open)-1 && !e.venue.PositionStops; i++ {
+			e.cancel(open[i], "replaced by "+string(open[len(open)-1].ID))
+		}
 		if overdue && pace.failures <= 1 || e.due(pace.nextAt) {
 			wanted.Emulate = held || overdue
 			wanted.ClientID, wanted.ID = e.uniqueID(s.Bot, guard.IntentID), e.nameFor(s, guard, role)
@@ -214,8 +221,10 @@ func (e *Engine) watchCover(s *slot, guard *ledger.Guard) bool {
 		p.bareSince = time.Time{}
 		return false
 	}
-	if p.bareSince.IsZero() {
-		p.bareSince = e.now
+	if p.bareSince.IsZero() || slices.ContainsFunc(s.protectors(guard, order.StopLoss), func(o *tracked) bool {
+		return o.Status == event.StatusOpen && o.Work.Cancel == nil && !o.Leaves().Less(p.bareQty)
+	}) {
+		p.bareSince, p.bareQty = e.now, guard.Qty
 	}
 	deadline := e.settings.Timing.StopDeadline.Duration
 	if !guard.Closing && e.due(p.bareSince.Add(deadline)) {

@@ -196,7 +196,7 @@ func (e *Engine) admitExits() {
 			continue // A cancel before it withdrew it.
 		}
 		ahead, _ := slices.BinarySearchFunc(in.lane.queue, in, bySeq)
-		in.urgent = in.urgent || throttled || ahead >= deepBacklog
+		in.urgent = in.urgent || throttled || ahead >= deepBacklog || e.behindDoubt(in)
 		if in.Action.Cancels() || e.reconciled && (ahead == 0 || in.urgent) {
 			if e.decide(in) {
 				decisions++
@@ -207,6 +207,18 @@ func (e *Engine) admitExits() {
 			return
 		}
 	}
+}
+
+// behindDoubt reports whether an exit waits behind an amend of an order whose state only lookups can tell.
+func (e *Engine) behindDoubt(in *waiting) bool {
+	doubted := func(l *lane) bool {
+		if l.key.bot != in.Bot || len(l.queue) == 0 || l.queue[0].Seq >= in.Seq || l.queue[0].Action != event.AmendOrder {
+			return false
+		}
+		o := e.target(l.queue[0])
+		return o != nil && (o.Status == event.StatusUnknown || o.Work.Amend != nil && !o.amending)
+	}
+	return doubted(in.lane) || in.Symbol == "" && slices.ContainsFunc(e.queue.lanes.all, doubted)
 }
 
 // admitEntries decides the heads of the lanes in their order of arrival.

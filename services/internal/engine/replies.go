@@ -110,6 +110,9 @@ func (e *Engine) report(report order.Report) *tracked {
 		if report.Side == "" || report.VenueID == "" || e.record.OpenedAt.IsZero() || e.mayBeOurStop(report) {
 			return nil
 		}
+		if report.Status.Final() && !report.At.IsZero() && report.At.Before(e.record.OpenedAt) {
+			return nil // Its trades are part of the opening position, so it would wait for them for ever.
+		}
 		o = e.adopt(ref, report.Origin, event.Terms{
 			Side: report.Side, Type: report.Type, Qty: report.Qty, Price: report.Price, TriggerPrice: report.TriggerPrice, ReduceOnly: report.ReduceOnly,
 		})

@@ -58,6 +58,9 @@ func (e *Engine) release(o *tracked) {
 	if !o.Work.ExpiresAt.IsZero() {
 		e.wake(o.Work.ExpiresAt)
 	}
+	if len(e.venue.Types) == 0 {
+		return // The first survey has yet to say what the venue takes, and the gate would refuse everything.
+	}
 	if e.mustEmulate(&o.Order, s) {
 		e.emulate(o)
 		return
@@ -65,16 +68,24 @@ func (e *Engine) release(o *tracked) {
 	if !e.due(o.Work.RetryAt) || !o.ReduceOnly && !e.entryMayGo(o) || !e.canSend(&o.Order, s, e.reduces(&o.Order, s)) {
 		return
 	}
+	if o.ReduceOnly && o.Work.Triggered && !o.Role.Protective() && len(s.listing.slots) > 1 && s.firing(o.Side) {
+		return // What is left to close is known once the venue has spoken.
+	}
 	if o.ReduceOnly {
 		// The position may have shrunk while the order waited.
 		free := s.Reducible(o.Side).Sub(e.workingExits(&o.Order, s))
 		if !free.IsPositive() {
-			if s.inMotion == 0 {
+			// An exit whose outcome is unknown may turn out to have closed nothing.
+			if s.inMotion == 0 && s.closing(o.Side, &o.Order, true).IsZero() {
 				e.finish(o, event.StatusCancelled, NoPosition, "nothing is left for it to reduce")
 			}
 			return
 		}
-		o.Qty = decimal.Min(decimal.Min(o.Qty, free), s.listing.rules().LargestOrder(e.wireTerms(&o.Order, s.listing).Type).Or(free))
+		wanted := decimal.Min(o.Qty, free)
+		o.Qty = decimal.Min(wanted, s.listing.rules().LargestOrder(e.wireTerms(&o.Order, s.listing).Type).Or(free))
+		if o.Work.Triggered && !o.Role.Protective() && o.Qty.Less(wanted) { // A guard sends the rest by itself.
+			e.succeed(o, wanted.Sub(o.Qty))
+		}
 	}
 	j := e.judge(&o.Order, s, gate.Send, nil)
 	if j.Refusal != nil {

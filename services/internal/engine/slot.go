@@ -27,6 +27,8 @@ type slot struct {
 	closer     closer
 
 	active, touched, stored bool
+	// shrank is true from a trade that reduces the position until the slot is next tended.
+	shrank bool
 }
 
 type slotKey struct {
@@ -108,7 +110,7 @@ func (e *Engine) retire(s *slot) {
 		s.owner.slots, s.listing.slots = without(s.owner.slots, s), without(s.listing.slots, s)
 		e.account.slots = without(e.account.slots, s)
 	}
-	if !s.stored {
+	if !s.stored && e.slots[s.key()] == s { // An ended order may still point at a slot that has a successor.
 		delete(e.slots, s.key())
 	}
 }

@@ -61,6 +61,10 @@ func (e *Engine) tendSlot(s *slot) bool {
 		return true // The position may have changed unseen.
 	}
 	e.trimExits(s)
+	if s.shrank {
+		s.shrank = false
+		e.recheckFlips(s)
+	}
 	unmet := e.protect(s)
 	e.retire(s)
 	return unmet
@@ -195,32 +199,6 @@ func (e *Engine) settleRivals(o *tracked) {
 	for _, rival := range slices.Clone(o.slot.orders) {
 		if rival != o && rival.IntentID == o.IntentID && rival.Work.Rivals && (!rival.ReduceOnly || o.Status == event.StatusFilled) {
 			e.cancel(rival, fmt.Sprintf("its rival %s is %s", o.ID, o.Status))
-		}
-	}
-}
-
-// trimExits cancels the bot's exits that its position no longer backs. The venue cannot:
-// it sees only the account's position, and would let them close another bot's.
-func (e *Engine) trimExits(s *slot) {
-	if s.Bot == riskDesk || s.Bot == event.ExternalBot {
-		return
-	}
-	venueTrims := e.venue.RestingReduceOnly && len(s.listing.slots) == 1 && !e.settings.Account.AllowOppositePositions
-	resting := decimal.Zero
-	for _, o := range s.exits {
-		if o.Role.Protective() || o.Work.Follows || o.Work.Cancel != nil || o.Working() && o.Immediate() {
-			continue
-		}
-		held := s.Reducible(o.Side)
-		switch {
-		case s.inMotion > 0 && s.entering(o.Side.Opposite()): // Its position may be about to come.
-		case held.IsZero():
-			e.cancel(o, "the position that it was to reduce has gone")
-		case o.Unsent() || o.Type.HasTrigger() || venueTrims:
-		case resting.Add(o.Leaves()).Greater(held):
-			e.cancel(o, fmt.Sprintf("the position has shrunk to %s, which no longer covers it", held))
-		case !o.Work.Rivals:
-			resting = resting.Add(o.Leaves())
 		}
 	}
 }

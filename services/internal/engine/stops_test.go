@@ -1,0 +1,154 @@
+package engine_test
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/sluice-trading/sluice/pkg/event"
+)
+
+func TestAmendingTheStopOfAChildMovesThatOfItsAlgorithm(t *testing.T) {
+	w := newWorld(t)
+	w.submit("a", "x", `"side":"buy","qty":4,"sl_price":90,"algo":{"name":"twap","horizon_secs":4,"interval_secs":1}`)
+	w.wait(10 * time.Second)
+	require.Equal(t, "done", w.submit("a", "m", `"action":"amend_order","order_id":"x-E1","sl_price":95`))
+	require.Equal(t, []string{"4 at 95"}, w.venue.stops())
+}
+
+func TestAnEmulatedStopAboveTheVenuesSizeClosesInSeveralOrders(t *testing.T) {
+	w := newWorld(t)
+	w.submit("a", "x", `"side":"buy","qty":120,"price":100`)
+	w.submit("a", "s", `"side":"sell","qty":120,"type":"stop_market","trigger_price":90,"reduce_only":true,"emulate":true`)
+	w.moveTo("85")
+	require.Equal(t, "0", w.held("a"))
+}
+
+func TestABotsOwnStopShrinksWithItsPosition(t *testing.T) {
+	w := newWorld(t)
+	w.submit("b", "y", `"side":"buy","qty":5`)
+	w.submit("a", "x", `"side":"buy","qty":2`)
+	w.submit("a", "s", `"side":"sell","qty":2,"type":"stop_market","trigger_price":90,"reduce_only":true`)
+	w.submit("a", "half", `"action":"close_position","fraction":0.5`)
+	w.moveTo("89")
+	require.Equal(t, []string{"0", "5"}, []string{w.held("a"), w.venue.position.String()})
+}
+
+func TestAStopThatWasReachedWhileDownFiresAfterTheRestart(t *testing.T) {
+	w := newWorld(t)
+	w.submit("a", "x", `"side":"buy","qty":2`)
+	w.submit("a", "s", `"side":"sell","qty":2,"type":"stop_market","trigger_price":90,"reduce_only":true,"emulate":true`)
+	w.venue.moveTo(num("85"))
+	w.crash() // The first price comes before the first survey.
+	w.wait(time.Second)
+	require.Equal(t, "filled", w.outcome("s"))
+	require.Equal(t, "0", w.held("a"))
+}
+
+func TestACloseThatWasToBeRetriedIsSentAfterARestart(t *testing.T) {
+	w := newWorld(t)
+	w.submit("a", "x", `"side":"buy","qty":2`)
+	w.offer("a", "c", `"action":"close_position"`)
+	w.answer(false, unavailable)
+	w.now = w.now.Add(time.Second)
+	w.crash()
+	w.wait(time.Second)
+	require.Equal(t, "filled", w.outcome("c"))
+}
+
+func TestStopsThatAddUpToMoreThanThePositionLeaveAnotherBotsAlone(t *testing.T) {
+	w := newWorld(t)
+	w.submit("b", "y", `"side":"buy","qty":5`)
+	w.submit("a", "x", buyOne+`,"sl_price":90`)
+	for _, id := range []event.IntentID{"s1", "s2", "s3"} {
+		w.submit("a", id, sellOne+`,"type":"stop_market","trigger_price":90,"reduce_only":true`)
+	}
+	w.moveTo("89")
+	require.Equal(t, []string{"0", "5"}, []string{w.held("a"), w.venue.position.String()})
+}
+
+func TestFillsThatOutrunTheirStopDoNotCloseThePosition(t *testing.T) {
+	w := newWorld(t)
+	w.submit("a", "x", `"side":"buy","qty":20,"price":99,"sl_price":90`)
+	for range 100 {
+		earlier := len(w.calls)
+		w.venue.fill(w.venue.orders[0], num("0.1"))
+		for len(w.venue.stream) > 0 {
+			w.deliver(0)
+		}
+		w.now = w.now.Add(200 * time.Millisecond)
+		for range earlier { // Each stop is confirmed, but only after the next fill.
+			w.answer(true, nil)
+		}
+		require.Less(t, len(w.venue.stops()), 5)
+	}
+	w.settle()
+	require.Equal(t, "10", w.held("a"))
+	require.Equal(t, []string{"10 at 90"}, w.venue.stops())
+}
+
+func TestAnEmulatedTrailingStopWaitsForItsTriggerPrice(t *testing.T) {
+	w := newWorld(t)
+	w.submit("a", "x", `"side":"buy","qty":2`)
+	w.submit("a", "s", `"side":"sell","qty":2,"type":"trailing_stop","trailing_percent":1,"trigger_price":120,"reduce_only":true,"emulate":true`)
+	w.moveTo("98")
+	require.Equal(t, "emulated", w.outcome("s"))
+	w.moveTo("121")
+	w.moveTo("119")
+	require.Equal(t, "filled", w.outcome("s"))
+}
+
+func TestAnEmulatedStopOutlastsACloseWhoseOutcomeIsUnknown(t *testing.T) {
+	w := newWorld(t, func(w *world) { w.venue.able.ReadLag = time.Minute })
+	w.submit("a", "x", `"side":"buy","qty":2`)
+	w.submit("a", "s", `"side":"sell","qty":2,"type":"stop_market","trigger_price":90,"reduce_only":true,"emulate":true`)
+	w.offer("a", "c", `"action":"close_position"`)
+	w.answer(false, timeout)
+	w.moveTo("85")
+	w.wait(3 * time.Minute)
+	require.Equal(t, []string{"filled", "0"}, []string{w.outcome("s"), w.held("a")})
+}
+
+func TestTheStopOfAPartlyFilledEntryTightensWhileHalted(t *testing.T) {
+	w := newWorld(t)
+	w.submit("a", "x", `"side":"buy","qty":10,"price":99,"sl_price":90`)
+	w.fill("x", "9")
+	w.order(halt)
+	require.Equal(t, "done", w.submit("a", "m", `"action":"amend_order","order_id":"x","sl_price":95`))
+	w.fill("x", "1")
+	require.Equal(t, []string{"10 at 95"}, w.venue.stops())
+}
+
+func TestLooseningTheStopOfAPartlyFilledEntryCountsWhatHasFilled(t *testing.T) {
+	w := newWorld(t, limit("a max_order_risk=100"))
+	w.submit("a", "x", `"side":"buy","qty":10,"price":99,"sl_price":90`)
+	w.fill("x", "9")
+	require.Equal(t, "rejected MAX_ORDER_RISK", w.submit("a", "m", `"action":"amend_order","order_id":"x","sl_price":10`))
+}
+
+func TestALoosenedStopHoldsMoreOfTheLossBudget(t *testing.T) {
+	w := newWorld(t, limit("a max_daily_loss=100", "a check_loss_budget=true"))
+	w.submit("a", "x", `"side":"buy","qty":10,"price":99,"sl_price":98`)
+	require.Equal(t, "done", w.submit("a", "m", `"action":"amend_order","order_id":"x","sl_price":90`))
+	require.Equal(t, "rejected LOSS_BUDGET", w.submit("a", "y", `"side":"buy","qty":10,"price":99,"sl_price":90`))
+}
+
+func TestOneBotCannotUseUpTheVenuesTriggerOrders(t *testing.T) {
+	w := newWorld(t)
+	w.submit("a", "x", `"side":"buy","qty":20`)
+	for n := range 12 {
+		w.submit("a", event.IntentID(fmt.Sprint("s", n)), `"side":"sell","qty":1,"type":"stop_market","trigger_price":90,"reduce_only":true`)
+	}
+	require.Len(t, w.venue.stops(), 10)
+	w.moveTo("89")
+	require.Equal(t, "8", w.held("a"))
+}
+
+func TestARequiredStopCannotBeCancelled(t *testing.T) {
+	w := newWorld(t, limit("a require_stop_loss=true"))
+	w.submit("a", "x", `"side":"buy","qty":2,"sl_price":90`)
+	require.Equal(t, "rejected STOP_REQUIRED", w.submit("a", "c", `"action":"cancel_order","order_id":"x-SL1"`))
+	require.Equal(t, []string{"2 at 90"}, w.venue.stops())
+}
