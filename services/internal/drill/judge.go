@@ -8,6 +8,7 @@ import (
 	"github.com/sluice-trading/sluice/pkg/decimal"
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/drill/drilldb"
+	"github.com/sluice-trading/sluice/services/internal/engine"
 	"github.com/sluice-trading/sluice/services/internal/order"
 	"github.com/sluice-trading/sluice/services/internal/simctl"
 )
@@ -88,6 +89,8 @@ type placement struct {
 	times       int
 	conditional bool
 	traded      decimal.Decimal
+	// tradedAfter is what the orders that replaced it traded.
+	tradedAfter decimal.Decimal
 
 	// The rest is known only for an order whose id follows from an intent.
 	intent *history
@@ -206,6 +209,8 @@ func (j *judge) judgeOutcome(h *history) {
 		j.add(Losses, "%s was committed, and the books have no trace of it", h)
 	case !h.status().Final():
 		j.add(Losses, "%s has no outcome: it is still %s", h, h.status())
+	case event.Rule(h.outcome.Rule) == engine.Duplicate: // A repeat gets the first outcome, and never this one.
+		j.add(Losses, "%s was refused as a duplicate, and was not one", h)
 	}
 }
 

@@ -2,6 +2,7 @@ package drill
 
 import (
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/sluice-trading/sluice/pkg/decimal"
@@ -50,8 +51,8 @@ func (j *judge) lastSay(p *placement) time.Time {
 	return p.at
 }
 
-// judgeUnasked catches a double under a fresh client id. Sluice may send only two kinds of order
-// of its own accord: the exits of an entry that asked for them, and the closes of a flatten.
+// judgeUnasked catches a double under a fresh client id. Sluice may send only three kinds of order of its
+// own accord: the exits of an entry that asked for them, the closes of a flatten, and the successor of an exit.
 func (j *judge) judgeUnasked(p *placement) {
 	o := j.booked[p.ClientID]
 	switch {
@@ -64,8 +65,27 @@ func (j *judge) judgeUnasked(p *placement) {
 		if h == nil || !h.isProtectedBy(p) {
 			j.add(Doubles, "%s passes for the %s of %s's %s, and is not", p, o.Role, o.BotID, o.IntentID)
 		}
+	case o != nil && o.ReduceOnly && strings.HasSuffix(o.OrderID, successorSuffix):
+		j.judgeSuccessor(p, o)
 	default:
 		j.add(Doubles, "%s belongs to no intent", p)
+	}
+}
+
+// successorSuffix is added to an exit's name each time that it is replaced by a smaller one.
+const successorSuffix = "-R"
+
+// judgeSuccessor holds an exit and all that replaced it, together, to what the exit asked for.
+func (j *judge) judgeSuccessor(p *placement, o *bookedOrder) {
+	bot, intent := event.BotID(o.BotID), event.IntentID(o.IntentID)
+	suffix := strings.ReplaceAll(strings.TrimPrefix(o.OrderID, o.IntentID), successorSuffix, "")
+	first := j.atVenue[string(j.Seed.ClientID(bot, intent, suffix))]
+	if first == nil || first.intent == nil || first.Symbol != p.Symbol || first.Side != p.Side || p.Qty.Greater(first.Qty) {
+		j.add(Doubles, "%s passes for the successor of an exit of %s's %s, and is not", p, bot, intent)
+		return
+	}
+	if first.tradedAfter = first.tradedAfter.Add(p.traded); first.traded.Add(first.tradedAfter).Greater(first.Qty) {
+		j.add(Doubles, "%s was for %s, and with its successors traded %s", first, first.Qty, first.traded.Add(first.tradedAfter))
 	}
 }
 

@@ -27,6 +27,8 @@ var violations = []struct {
 	{Doubles, "passes for a flatten's close", func(s *scene) { s.atVenue("close").AcceptedAt = second(19) }},
 	{Doubles, "passes for a flatten's close", func(s *scene) { s.atVenue("close").ReduceOnly = false }},
 	{Doubles, "passes for the stop_loss", func(s *scene) { s.Venue.Conditionals[0].Qty = d("3") }},
+	{Doubles, "passes for the successor", func(s *scene) { s.succeed("stale", "0") }},
+	{Doubles, "with its successors traded 3", func(s *scene) { s.succeed("entry", "1") }},
 
 	{Phantoms, "was rolled_back, and reached the venue", func(s *scene) { s.accept(string(seed.ClientID(alice, "undone", "")), 2) }},
 	{Phantoms, "was fenced, and reached the venue", func(s *scene) { s.accept(string(seed.ClientID(alice, "zombie", "")), 3) }},
@@ -34,6 +36,7 @@ var violations = []struct {
 
 	{Losses, "the books have no trace of it", func(s *scene) { s.submit("lost", 5, committed, "") }},
 	{Losses, "has no outcome: it is still unknown", func(s *scene) { s.submit("stuck", 5, committed, event.StatusUnknown) }},
+	{Losses, "refused as a duplicate", func(s *scene) { s.Outcomes[2].Rule = "DUPLICATE" }},
 	{Losses, "its repeat was taken for a new intent", func(s *scene) { s.Diary.Forgotten = []event.Intent{s.intent("entry").Intent} }},
 	{Losses, "a trade is not booked", func(s *scene) { s.Trades = s.Trades[1:] }},
 	{Losses, "a trade is not booked", func(s *scene) { s.Trades[0].Price = d("100.1") }},
@@ -125,7 +128,8 @@ func TestTheJudgeAllowsWhatThePromisesAllow(t *testing.T) {
 			amend := s.submit("more", 1, committed, event.StatusDone)
 			amend.Action, amend.OrderID = event.AmendOrder, "entry"
 		},
-		"the executor holds the stop": func(s *scene) { s.lull().Waiting, s.lull().Live[0].Status = nil, string(event.StatusEmulated) },
+		"an order was replaced, and traded no more": func(s *scene) { s.succeed("entry", "0") },
+		"the executor holds the stop":               func(s *scene) { s.lull().Waiting, s.lull().Live[0].Status = nil, string(event.StatusEmulated) },
 		"a bot that need not ask for stops has none": func(s *scene) {
 			s.lull().Waiting, s.lull().Live, s.Roles[0].Careful = nil, nil, false
 		},

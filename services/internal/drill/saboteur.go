@@ -16,9 +16,12 @@ import (
 )
 
 const (
-	// processFaultGap is about how long the stack is left alone between two process faults.
-	processFaultGap = 1500 * time.Millisecond
+	// processFaultGap is about the least time between two process faults.
+	processFaultGap = time.Second
 	outage          = 400 * time.Millisecond
+	// A fault waits up to recoveryTime for the venue to have had signOfLife more orders.
+	recoveryTime = 5 * time.Second
+	signOfLife   = 20
 )
 
 // errMissed says that a fault found nothing to strike. It is not counted.
@@ -55,13 +58,12 @@ func newSaboteur(r *rig, options Options) *saboteur {
 	perSecond := max(usualFaultsPerSecond, float64(options.Faults)/options.Duration.Seconds())
 	s := &saboteur{rig: r}
 	kill, freeze := fault{"kill_executor", s.kill(executors)}, fault{"freeze_executor", s.freeze(executors)}
+	split, abort := fault{"split_executors", s.split}, fault{"abort_commit", s.abortCommit}
 	s.processFaults = newSchedule(newDice(options.Seed, "process faults"), processFaultGap, append([]fault{
-		kill, kill, freeze, freeze,
+		kill, kill, freeze, freeze, split, split, abort, abort,
 		{"kill_both_executors", s.crash(executors.parts[:]...)},
 		{"stop_executor", s.stop(executors)},
-		{"split_executors", s.split},
 		{"kill_executor_in_commit", s.killInCommit},
-		{"abort_commit", s.abortCommit},
 		{"kill_relay", s.kill(relays)},
 		{"freeze_relay", s.freeze(relays)},
 		{"kill_postgres", s.crash(stack.Postgres)},
@@ -77,14 +79,28 @@ func newSaboteur(r *rig, options Options) *saboteur {
 	return s
 }
 
-// harmProcesses does not wait for one fault to be got over before it deals the next.
+// harmProcesses deals most faults while orders flow, since one that meets an idle executor shows
+// little. The rest come whether or not the last has been got over.
 func (s *saboteur) harmProcesses(ctx context.Context, end time.Time) error {
+	dice := s.processFaults.dice
 	for f := range s.processFaults.until(ctx, end) {
-		if err := s.deal(ctx, f, s.processFaults.dice.about(outage)); err != nil {
+		if !dice.oneIn(4) {
+			s.awaitOrders(ctx, end)
+		}
+		if err := s.deal(ctx, f, dice.about(outage)); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+func (s *saboteur) awaitOrders(ctx context.Context, end time.Time) {
+	ctx, cancel := context.WithTimeout(ctx, recoveryTime)
+	defer cancel()
+	before, err := s.sim.Stats(ctx)
+	for now := before; err == nil && now.Orders < before.Orders+signOfLife && sleepBefore(ctx, pollInterval, end); {
+		now, err = s.sim.Stats(ctx)
+	}
 }
 
 func (s *saboteur) deal(ctx context.Context, f fault, pause time.Duration) error {
@@ -223,27 +239,35 @@ func (s *saboteur) abortCommit(ctx context.Context, _ time.Duration) error {
 	return s.inCommit(ctx, func(session int32) error { return s.queries.SessionCut(ctx, session) })
 }
 
-// inCommit catches the executor as it commits an entry, a moment that chance alone seldom hits.
+// inCommit catches the executor as it commits a new order, a moment that chance alone seldom hits.
 func (s *saboteur) inCommit(ctx context.Context, harm func(session int32) error) error {
-	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
+	ctx, cancel := context.WithTimeout(ctx, recoveryTime)
 	defer cancel()
+	return missedIf(persist(ctx, func() error { return s.holdNextCommit(ctx, harm) }))
+}
+
+func (s *saboteur) holdNextCommit(ctx context.Context, harm func(session int32) error) error {
 	tx, err := s.pool.Begin(ctx)
 	if err != nil {
-		return missedIf(err)
+		return err
 	}
 	defer func() { _ = tx.Rollback(ctx) }()
-	locker := s.queries.WithTx(tx)
-	if err := locker.UsageLock(ctx); err != nil {
-		return missedIf(err)
+	if err := s.queries.WithTx(tx).OrdersLock(ctx); err != nil {
+		return err
 	}
 	for sleep(ctx, pollInterval) {
-		if waiters, err := locker.UsageWaiters(ctx); err != nil {
-			return missedIf(err)
-		} else if len(waiters) > 0 {
-			return missedIf(harm(waiters[0]))
+		// Not in the transaction, which would see the sessions only as they first stood.
+		switch waiters, err := s.queries.OrdersWaiters(ctx); {
+		case err != nil:
+			return err
+		case len(waiters) == 0:
+		case waiters[0].Inserting:
+			return harm(waiters[0].Pid)
+		default:
+			return errors.New("the commit has no new order")
 		}
 	}
-	return errMissed
+	return ctx.Err()
 }
 
 // count returns the faults that have struck so far. One that was armed and never fired is not among them.

@@ -137,3 +137,12 @@ func (s *scene) lull() *standing { return &s.Diary.Lulls[0] }
 func (s *scene) halt(bot event.BotID, from, to float64) {
 	s.Diary.Halts = append(s.Diary.Halts, halt{Command: event.Halt, Bot: bot, Asked: second(from), Held: second(from), Lifted: second(to)})
 }
+
+// succeed has the venue accept an order that the books give as the successor of an intent's first.
+func (s *scene) succeed(intent, traded string) {
+	s.accept("successor", 2)
+	if qty := d(traded); qty.IsPositive() {
+		s.Venue.Trades = append(s.Venue.Trades, simctl.Trade{ClientID: "successor", Symbol: symbol, Side: event.Buy, Qty: qty, At: second(40)})
+	}
+	s.Orders = append(s.Orders, bookedOrder{ClientID: "successor", BotID: string(alice), IntentID: intent, OrderID: intent + "-R", ReduceOnly: true})
+}

@@ -50,8 +50,11 @@ var venues = map[config.VenueName]venue{
 			list("ETHUSD", "3000", "0.3", "0.01", "0.02"), list("XAUUSD", "2500", "0.3", "0.01", "0.02"),
 			list("BTCUSD", "60000", "6", "0.01", "0.02"), list("EURUSD", "1.1", "0.0002", "0.00001", "0.02"),
 		},
-		wrapping:   regexp.MustCompile(`^[BS]_([0-9a-f]{22})_[01]$`),
-		options:    map[string]string{"fast_poll": "50ms", "idle_poll": "200ms", "quote_poll": "200ms", "read_lag": "1s", "credits": "0"},
+		wrapping: regexp.MustCompile(`^[BS]_([0-9a-f]{22})_[01]$`),
+		options: map[string]string{
+			"fast_poll": "50ms", "idle_poll": "200ms", "quote_poll": "200ms", "read_lag": "1s", "credits": "0",
+			"asset_classes": "XAUUSD=crypto,EURUSD=crypto", // so that they trade at weekends too
+		},
 		noDeadline: true, polled: true, attributes: true,
 	},
 	"hyperliquid": {

@@ -35,7 +35,7 @@ var moves = []struct {
 	{2, (*workload).stopEntry}, {2, (*workload).twap}, {1, (*workload).iceberg}, {2, (*workload).oneTriggersOther},
 	{1, (*workload).oneCancelsOther},
 	{20, (*workload).reduce}, {2, (*workload).restingExit}, {3, (*workload).stopExit}, {5, (*workload).closePosition},
-	{4, (*workload).amend}, {5, (*workload).moveStop}, {8, (*workload).cancel}, {2, (*workload).cancelAll},
+	{4, (*workload).amend}, {5, (*workload).moveStop}, {8, (*workload).cancel}, {1, (*workload).cancelAll},
 }
 
 func newWorkload(role role, ticker *ticker, dice dice) *workload {

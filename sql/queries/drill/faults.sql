@@ -11,12 +11,14 @@ WHERE bot_id = $1 AND released_at IS NULL AND expires_at > clock_timestamp();
 SELECT pg_terminate_backend(pid) FROM pg_catalog.pg_stat_activity
 WHERE datname = current_database() AND backend_type = 'client backend' AND pid <> pg_backend_pid();
 
--- Every step that claims an entry writes to this table, and then waits for the lock.
--- name: UsageLock :exec
-LOCK TABLE trading.daily_usage IN SHARE MODE;
+-- A step that writes an order then waits for the lock.
+-- name: OrdersLock :exec
+LOCK TABLE trading.orders IN SHARE MODE;
 
--- name: UsageWaiters :many
-SELECT pid::integer FROM pg_catalog.pg_locks WHERE relation = 'trading.daily_usage'::regclass AND mode = 'RowExclusiveLock' AND NOT granted;
+-- name: OrdersWaiters :many
+SELECT k.pid::integer AS pid, (a.query LIKE '%INSERT INTO trading.orders%')::boolean AS inserting
+FROM pg_catalog.pg_locks k JOIN pg_catalog.pg_stat_activity a ON a.pid = k.pid
+WHERE k.relation = 'trading.orders'::regclass AND k.mode = 'RowExclusiveLock' AND NOT k.granted;
 
 -- name: SessionCut :exec
 SELECT pg_terminate_backend(@pid::integer, 2000);

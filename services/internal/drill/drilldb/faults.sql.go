@@ -56,6 +56,47 @@ func (q *Queries) LeaderSession(ctx context.Context, name string) (int32, error)
 	return k_pid, err
 }
 
+const ordersLock = `-- name: OrdersLock :exec
+LOCK TABLE trading.orders IN SHARE MODE
+`
+
+// A step that writes an order then waits for the lock.
+func (q *Queries) OrdersLock(ctx context.Context) error {
+	_, err := q.db.Exec(ctx, ordersLock)
+	return err
+}
+
+const ordersWaiters = `-- name: OrdersWaiters :many
+SELECT k.pid::integer AS pid, (a.query LIKE '%INSERT INTO trading.orders%')::boolean AS inserting
+FROM pg_catalog.pg_locks k JOIN pg_catalog.pg_stat_activity a ON a.pid = k.pid
+WHERE k.relation = 'trading.orders'::regclass AND k.mode = 'RowExclusiveLock' AND NOT k.granted
+`
+
+type OrdersWaitersRow struct {
+	Pid       int32
+	Inserting bool
+}
+
+func (q *Queries) OrdersWaiters(ctx context.Context) ([]OrdersWaitersRow, error) {
+	rows, err := q.db.Query(ctx, ordersWaiters)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var items []OrdersWaitersRow
+	for rows.Next() {
+		var i OrdersWaitersRow
+		if err := rows.Scan(&i.Pid, &i.Inserting); err != nil {
+			return nil, err
+		}
+		items = append(items, i)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return items, nil
+}
+
 const sessionCut = `-- name: SessionCut :exec
 SELECT pg_terminate_backend($1::integer, 2000)
 `
@@ -73,38 +114,4 @@ WHERE datname = current_database() AND backend_type = 'client backend' AND pid <
 func (q *Queries) SessionsCut(ctx context.Context) error {
 	_, err := q.db.Exec(ctx, sessionsCut)
 	return err
-}
-
-const usageLock = `-- name: UsageLock :exec
-LOCK TABLE trading.daily_usage IN SHARE MODE
-`
-
-// Every step that claims an entry writes to this table, and then waits for the lock.
-func (q *Queries) UsageLock(ctx context.Context) error {
-	_, err := q.db.Exec(ctx, usageLock)
-	return err
-}
-
-const usageWaiters = `-- name: UsageWaiters :many
-SELECT pid::integer FROM pg_catalog.pg_locks WHERE relation = 'trading.daily_usage'::regclass AND mode = 'RowExclusiveLock' AND NOT granted
-`
-
-func (q *Queries) UsageWaiters(ctx context.Context) ([]int32, error) {
-	rows, err := q.db.Query(ctx, usageWaiters)
-	if err != nil {
-		return nil, err
-	}
-	defer rows.Close()
-	var items []int32
-	for rows.Next() {
-		var pid int32
-		if err := rows.Scan(&pid); err != nil {
-			return nil, err
-		}
-		items = append(items, pid)
-	}
-	if err := rows.Err(); err != nil {
-		return nil, err
-	}
-	return items, nil
 }
