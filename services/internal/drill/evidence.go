@@ -63,8 +63,15 @@ func (r *rig) gather(ctx context.Context) (*evidence, error) {
 	return e, nil
 }
 
+// replacement is the note on the first order under an id that only an amend uses.
+const replacement = "replacement"
+
 func (r *rig) unwrap(orders []simctl.Order, conditionals []simctl.Conditional) {
+	seen := map[string]bool{}
 	for i := range orders {
+		if wire := orders[i].ClientID; r.venue.replacing != nil && r.venue.replacing.MatchString(wire) && !seen[wire] {
+			seen[wire], orders[i].Note = true, replacement
+		}
 		orders[i].ClientID = string(r.venue.unwrap(orders[i].ClientID))
 	}
 	for i := range conditionals {

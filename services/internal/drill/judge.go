@@ -148,10 +148,13 @@ func (j *judge) indexVenue() {
 	for _, c := range j.Venue.Conditionals {
 		accept(c.Terms, c.AcceptedAt, true)
 	}
+	cancelled := map[string]bool{}
 	for _, o := range j.Venue.Orders {
-		if o.ConditionalID == 0 {
+		// An amend's new order is the same one, provided that the last was cancelled.
+		if o.ConditionalID == 0 && (o.Note != replacement || !cancelled[o.ClientID]) {
 			accept(o.Terms, o.AcceptedAt, false)
 		}
+		cancelled[o.ClientID] = o.Status == event.StatusCancelled
 	}
 	for _, trade := range j.Venue.Trades {
 		if p := j.atVenue[trade.ClientID]; p != nil {

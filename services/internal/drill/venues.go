@@ -17,6 +17,8 @@ type venue struct {
 	listings [4]listing
 	// wrapping captures the digits of Sluice's client id in the venue's form of it.
 	wrapping *regexp.Regexp
+	// replacing matches the ids of the orders that amends make, where an amend cancels and replaces.
+	replacing *regexp.Regexp
 	// options fit the adapter to a simulator without rate limits, and to faults that pass quickly.
 	options map[string]string
 	// noDeadline is true if the venue takes a request however late it comes, so that no order can be proved absent.
@@ -62,8 +64,9 @@ var venues = map[config.VenueName]venue{
 			list("BTC", "60000", "6", "1", "0.002"), list("ETH", "3000", "0.3", "0.1", "0.04"),
 			list("SOL", "150", "0.02", "0.01", "0.8"), list("kPEPE", "0.012", "0.000002", "0.000001", "10000"),
 		},
-		wrapping: regexp.MustCompile(`^0x51ce([0-9a-f]{22})[0-9a-f]{6}$`),
-		options:  map[string]string{"weight_limit": "100000000", "rate_limit_pause": "250ms"},
+		wrapping:  regexp.MustCompile(`^0x51ce([0-9a-f]{22})[0-9a-f]{6}$`),
+		replacing: regexp.MustCompile(`^0x51ce[0-9a-f]{22}0*[1-9a-f][0-9a-f]*$`),
+		options:   map[string]string{"weight_limit": "100000000", "rate_limit_pause": "250ms"},
 	},
 	"kalshi": {
 		listings: [...]listing{
