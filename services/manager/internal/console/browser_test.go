@@ -166,6 +166,11 @@ func (p page) keys(keys string) {
 	p.do(chromedp.KeyEvent(keys))
 }
 
+func (p page) buttons(within string) []string {
+	p.Helper()
+	return evaluate[[]string](p, `within => [...document.querySelectorAll(within + ' button')].map(found => found.innerText)`, within)
+}
+
 func (p page) closeDialog() {
 	p.Helper()
 	p.press("dialog footer", "Close")

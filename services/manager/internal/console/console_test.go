@@ -3,14 +3,21 @@ package console_test
 import (
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
+	"sync"
 	"testing"
+	"time"
 
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 	"github.com/stretchr/testify/require"
 
+	"github.com/sluice-trading/sluice/pkg/decimal"
 	"github.com/sluice-trading/sluice/services/internal/config"
+	"github.com/sluice-trading/sluice/services/internal/desk"
+	"github.com/sluice-trading/sluice/services/internal/simctl"
+	"github.com/sluice-trading/sluice/services/internal/stack"
 	"github.com/sluice-trading/sluice/services/internal/testenv"
 )
 
@@ -49,7 +56,25 @@ func TestConsole(t *testing.T) {
 	step("the timeline tells the story, and markup stays text", scene.readTimeline)
 	step("updates leave focus and typing alone", scene.typeThroughAnUpdate)
 	step("a working order is cancelled", scene.cancel)
+	step("halt and resume work by keyboard", scene.haltAndResume)
+	step("a bot is paused and resumed", scene.pause)
+	step("a live order waits for approval", scene.approve)
+	step("a phone needs no sideways scrolling", scene.usePhone)
+	step("flatten is confirmed, and followed until flat", scene.flatten)
+	step("drift is shown and accepted", scene.acceptDrift)
 	require.Empty(t, s.complaints())
+
+	// From here on some requests are meant to fail, and the browser logs each.
+	failedRequest := regexp.MustCompile(`status of (401|422|503) .*/v1/|WebSocket connection to`)
+	step("the limits editor refuses a bad value and saves a good one", scene.editLimits)
+	step("a viewer gets no controls", scene.watchOnly)
+	step("without Postgres it says so, and still flattens", scene.loseTheDatabase)
+	require.Empty(t, slices.DeleteFunc(s.complaints(), failedRequest.MatchString))
+}
+
+func (s scene) sluice(line string) string {
+	s.Helper()
+	return s.stack.Must(s, strings.Fields(line)...)
 }
 
 func (s scene) submit(id, fields string) {
@@ -149,4 +174,167 @@ func (s scene) cancel() {
 	open, err := s.paper.OpenOrders(s.Context())
 	require.NoError(s, err)
 	require.Empty(s, open)
+}
+
+func (s scene) haltAndResume() {
+	s.keys("h")
+	s.sees("dialog", "Halt trading")
+	s.sees("dialog input[name=reason]:focus")
+	s.fill("reason", markup+kb.Enter)
+	s.sees("dialog li", "default", "Done")
+	s.sees("dialog li", "prime", "Done")
+	s.keys(kb.Escape)
+	s.sees("#verdict", "Halted", "0 of 2", markup)
+	s.until(`() => document.title === 'Halted · Sluice'`)
+	var status desk.Status
+	s.stack.JSON(s, &status, "status")
+	require.Equal(s, markup, status.Accounts[0].Reason)
+
+	s.press("#verdict", "Resume default")
+	s.confirm("Resume")
+	s.sees("#verdict", "Partly halted")
+	s.press("#verdict", "Resume prime")
+	s.confirm("Resume")
+	s.sees("#verdict", "All clear")
+}
+
+func (s scene) pause() {
+	s.press("#bots", "Pause manual")
+	s.confirm("Pause")
+	s.sees("#verdict", "manual is paused")
+	refused := s.stack.Run(s, `{"intent_id":"while-paused","symbol":"BTCUSDT","side":"buy","qty":"0.01"}`, "submit", "--wait", "-")
+	require.Contains(s, refused.Stdout, "BOT_PAUSED")
+	s.press("#bots", "Resume manual")
+	s.confirm("Resume")
+	s.press("#refusals", "BOT_PAUSED")
+	s.sees("dialog tr", "while-paused")
+	s.closeDialog()
+}
+
+func (s scene) approve() {
+	s.sluice("bot grant-live manual")
+	s.sluice("limits set --account prime max_daily_loss=500")
+	expiry := time.Now().Add(10 * time.Minute).UTC().Format(time.RFC3339)
+	for _, id := range []string{"wanted", "unwanted"} {
+		s.submit(id, `"account":"prime","side":"buy","qty":"0.002","sl_price":"59000","expires_at":"`+expiry+`"`)
+	}
+	s.sees("#verdict", "2 approvals waiting")
+	require.Equal(s, "0", s.held(s.live))
+	s.press("#approvals", "Deny unwanted")
+	s.confirm("Deny")
+	s.press("#approvals", "Approve wanted")
+	s.confirm("Approve")
+	s.seesNo("#approvals")
+
+	s.press("nav", "prime\nLIVE")
+	s.sees("#positions tr", "Long 0.002")
+	require.Equal(s, "0.002", s.held(s.live))
+	s.press("nav", "default\nPAPER")
+	s.sees("#positions tr", "Long 0.01")
+}
+
+func (s scene) usePhone() {
+	fits := func() {
+		s.Helper()
+		// Panels clip what they hold, so the page's own width is not enough to go by.
+		require.Empty(s, evaluate[[]string](s.page, `() => [...document.querySelectorAll('html, .bar, .controls, .panel, .rows, dialog, dialog .body')]
+			.filter(box => box.scrollWidth > box.clientWidth || box.getBoundingClientRect().right > 390).map(box => box.id || box.className || box.tagName)`))
+	}
+	s.do(chromedp.EmulateViewport(390, 844))
+	s.submit(strings.Repeat("long", 30), `"side":"hold","reason":"`+strings.Repeat("w", 400)+`"`)
+	s.sees("#activity", "wwww")
+	fits()
+	for button, shown := range map[string]string{"New order": "Quantity", "Limits": "max_leverage", "Flatten": "to confirm"} {
+		s.press(".bar", button)
+		s.sees("dialog", shown)
+		fits()
+		s.closeDialog()
+	}
+	s.do(chromedp.EmulateViewport(1440, 900))
+}
+
+func (s scene) flatten() {
+	s.press(".bar", "Flatten")
+	s.sees("dialog", "1 position and 1 working order")
+	s.press("dialog", "Flatten")
+	s.sees("dialog input:invalid")
+	require.Equal(s, "false", evaluate[string](s.page, `() => document.querySelector('dialog form').ariaBusy`), "nothing is sent without the word")
+
+	require.NoError(s, s.paper.Inject(s.Context(), simctl.Fault{Kind: simctl.HoldRequest, Ops: []simctl.Op{simctl.Place}}))
+	s.fill("confirm", "flatten"+kb.Enter)
+	s.sees("dialog", "Running", "left")
+	s.sees("dialog progress")
+	require.NoError(s, s.paper.Release(s.Context()))
+	s.sees("dialog", "Done", "the venue shows no position")
+	require.Equal(s, "0", s.held(s.paper))
+	require.Equal(s, "0.002", s.held(s.live), "only the account in view is flattened")
+	s.closeDialog()
+	s.sees("#positions", "Flat")
+	s.sluice("resume")
+}
+
+func (s scene) acceptDrift() {
+	require.NoError(s, s.paper.SetPosition(s.Context(), "BTCUSDT", decimal.MustParse("0.003")))
+	s.sees("#verdict", "Needs action", "differs from the books by 0.003")
+	s.press("#verdict", "Accept BTCUSDT")
+	s.confirm("Book it")
+	s.sees("#positions tr", "Long 0.003", "No stop")
+	s.sees("#verdict", "1 position not covered by a stop")
+}
+
+func (s scene) editLimits() {
+	s.press("#bots", "Limits manual")
+	s.fill("max_order_notional", "500")
+	s.fill("max_leverage", "900")
+	s.press("dialog", "Save 2 changes")
+	s.sees("dialog [role=alert]", "max_leverage")
+	require.Regexp(s, `max_order_notional +10000 `, s.sluice("limits show --bot manual"))
+
+	s.fill("max_leverage", "5")
+	s.fill("daily_notional_cap", "700")
+	s.press("dialog", "Save 3 changes")
+	s.sees("dialog", "max_order_notional from 10000 to 500")
+	require.Regexp(s, `max_order_notional +500 `, s.sluice("limits show --bot manual"))
+	s.closeDialog()
+	s.sees("#bots .use.warn", "600 / 700", "85%")
+	s.sees("#verdict", "Near a limit")
+}
+
+func (s scene) watchOnly() {
+	var issued struct{ Token string }
+	s.stack.JSON(s, &issued, "token", "add", "watcher", "--role", "viewer")
+	s.press(".bar", "Admin session")
+	s.press("dialog", "Sign out")
+	s.fill("token", "wrong"+kb.Enter)
+	s.sees("[role=alert]", "wrong, expired or revoked")
+	s.fill("token", issued.Token+kb.Enter)
+	s.sees("#positions tr", "BTCUSDT")
+	require.Equal(s, []string{"Limits"}, s.buttons(".controls"))
+	require.Empty(s, s.buttons("#positions"))
+	require.NotContains(s, s.buttons("#bots"), "Pause")
+	s.keys("hl")
+	s.sees("dialog", "Only the roles risk and admin", "max_leverage")
+	require.Equal(s, []string{"Close"}, s.buttons("dialog"))
+
+	s.sluice("token revoke watcher")
+	s.sees("[role=alert]", "Your session has ended")
+	s.seesNo("dialog, #positions")
+}
+
+func (s scene) loseTheDatabase() {
+	s.openLink()
+	s.sees("#positions tr", "Long 0.003")
+	s.stack.Freeze(s, stack.Postgres)
+	thaw := sync.OnceFunc(func() { s.stack.Thaw(s, stack.Postgres) })
+	defer thaw()
+	s.sees("#outage", "Disconnected", "Bots may still be trading")
+	s.sees("#verdict h1", "Unknown")
+	s.press(".bar", "Flatten")
+	s.fill("confirm", "flatten"+kb.Enter)
+	s.sees("dialog", "went by NATS")
+	require.Eventually(s, func() bool { return s.held(s.paper) == "0" }, patience, pollInterval)
+
+	thaw()
+	s.seesNo("#outage")
+	s.sees(".bar", "Connected")
 }
