@@ -53,8 +53,8 @@ func Translate(err error) error {
 	}
 }
 
-// IsRefusal reports whether err is a definite answer, which asking again will not change.
-func IsRefusal(err error) bool {
+// isRefusal reports whether err is a definite answer, which asking again will not change.
+func isRefusal(err error) bool {
 	_, refused := errors.AsType[refusal](err)
 	_, malformed := errors.AsType[*event.FieldError](err)
 	return refused || malformed

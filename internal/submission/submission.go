@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/sluice-trading/sluice/internal/submission/submissiondb"
+	"github.com/sluice-trading/sluice/internal/timing"
 	"github.com/sluice-trading/sluice/pkg/event"
 )
 
@@ -56,15 +57,13 @@ func Wait(ctx context.Context, db DB, bot event.BotID, id event.IntentID, also .
 			return receipt, nil
 		case err == nil:
 			last, outage = receipt, nil
-		case IsRefusal(err):
+		case isRefusal(err):
 			return event.Receipt{}, err
 		case ctx.Err() == nil:
 			outage = err
 		}
-		select {
-		case <-ctx.Done():
+		if !timing.Sleep(ctx, delay) {
 			return last, fmt.Errorf("intent %q is still %s: %w", id, last.Status, errors.Join(ctx.Err(), outage))
-		case <-time.After(delay):
 		}
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/sluice-trading/sluice/internal/submission"
+	"github.com/sluice-trading/sluice/internal/timing"
 )
 
 // acquireLease returns when the successful attempt began, which is no later than the lease did.
@@ -22,7 +23,7 @@ func (b *Bot) acquireLease(ctx context.Context) (time.Time, error) {
 			b.epoch = epoch
 			return attempt, err
 		}
-		if !pause(ctx, retryInterval) {
+		if !timing.Sleep(ctx, retryInterval) {
 			return attempt, errors.Join(err, ctx.Err())
 		}
 	}
@@ -32,7 +33,7 @@ func (b *Bot) acquireLease(ctx context.Context) (time.Time, error) {
 func (b *Bot) keepLease(renewed time.Time) {
 	defer b.endLease()
 	interval := b.leaseTTL / 4
-	for wait := interval; pause(b.leased, wait); {
+	for wait := interval; timing.Sleep(b.leased, wait); {
 		attempt := time.Now()
 		// Shorter than the lease, so that one dead connection does not use up all of it.
 		ctx, cancel := context.WithTimeout(b.leased, min(2*interval, b.leaseTTL-attempt.Sub(renewed)))
@@ -63,14 +64,4 @@ func (b *Bot) releaseLease() error {
 		return fmt.Errorf("bot %s: release the lease: %w", b.id, submission.Translate(err))
 	}
 	return nil
-}
-
-// pause reports whether the time passed before ctx ended.
-func pause(ctx context.Context, duration time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(duration):
-		return true
-	}
 }

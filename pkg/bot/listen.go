@@ -9,6 +9,7 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/sluice-trading/sluice/internal/timing"
 	"github.com/sluice-trading/sluice/pkg/event"
 )
 
@@ -47,7 +48,7 @@ func (b *Bot) Listen(ctx context.Context, handlers Handlers) error {
 		if err := l.consume(listening); err != nil && listening.Err() == nil {
 			return err
 		}
-		if !pause(listening, retryInterval) {
+		if !timing.Sleep(listening, retryInterval) {
 			break
 		}
 	}

@@ -16,6 +16,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/sluice-trading/sluice/internal/timing"
 	sdk "github.com/sluice-trading/sluice/pkg/bot"
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/config"
@@ -47,7 +48,7 @@ func Run(ctx context.Context, rt *daemon.Runtime, cfg config.Config) error {
 			lastFailure = err.Error()
 			t.log.Warn("not trading", "error", err)
 		}
-		if !pause(ctx, reconnectDelay) {
+		if !timing.Sleep(ctx, reconnectDelay) {
 			return nil
 		}
 	}
@@ -95,14 +96,4 @@ func runSession(ctx context.Context, rt *daemon.Runtime, cfg config.Config, t *t
 		group.Go(func() error { return t.client.Listen(ctx, sdk.Handlers{Fill: t.logFill, Order: t.logSetback}) })
 	}
 	return cmp.Or(group.Wait(), t.client.Close())
-}
-
-// pause reports whether the time passed before ctx ended.
-func pause(ctx context.Context, duration time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(duration):
-		return true
-	}
 }

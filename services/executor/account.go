@@ -12,6 +12,7 @@ import (
 
 	"github.com/jackc/pgx/v5/pgxpool"
 
+	"github.com/sluice-trading/sluice/internal/timing"
 	"github.com/sluice-trading/sluice/pkg/algo"
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/executor/internal/books"
@@ -124,7 +125,7 @@ func (a *account) serve(ctx context.Context) error {
 	group.Go(func() {
 		if err := a.prepare(ctx); err != nil {
 			refuse(&refusal{err})
-		} else if link.Sleep(ctx, standbyAfter) && !leading.Load() {
+		} else if timing.Sleep(ctx, standbyAfter) && !leading.Load() {
 			a.setReady(a.Name)
 		}
 	})

@@ -18,6 +18,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/sluice-trading/sluice/internal/timing"
 	"github.com/sluice-trading/sluice/services/internal/config"
 	"github.com/sluice-trading/sluice/services/internal/daemon"
 	"github.com/sluice-trading/sluice/services/simulator/internal/binance"
@@ -124,10 +125,8 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 func (s *Server) tick(ctx context.Context) error {
 	for {
 		now := s.parts.Exchange.Now()
-		select {
-		case <-ctx.Done():
+		if !timing.Sleep(ctx, now.Truncate(time.Second).Add(time.Second+tickPhase).Sub(now)) {
 			return nil
-		case <-time.After(now.Truncate(time.Second).Add(time.Second + tickPhase).Sub(now)):
 		}
 		if err := s.parts.Exchange.Tick(); err != nil {
 			return err

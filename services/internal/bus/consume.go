@@ -8,6 +8,7 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/sluice-trading/sluice/internal/timing"
 	"github.com/sluice-trading/sluice/pkg/event"
 )
 
@@ -69,10 +70,8 @@ func (c *Conn) Consume(ctx context.Context, consumer Consumer, replicas int, onS
 			c.log.Warn("not consuming; retrying", "consumer", consumer.Durable, "error", err)
 			reported = true
 		}
-		select {
-		case <-ctx.Done():
+		if !timing.Sleep(ctx, retryDelay) {
 			return
-		case <-time.After(retryDelay):
 		}
 	}
 }

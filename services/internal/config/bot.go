@@ -23,8 +23,8 @@ type Bot struct {
 	MaxBarRange  decimal.Decimal `toml:"max_bar_range"` // no entry on a bar this many times wider than usual
 }
 
-// DefaultBot returns the demo, which suits the bundled simulator.
-func DefaultBot() Bot {
+// defaultBot returns the demo, which suits the bundled simulator.
+func defaultBot() Bot {
 	return Bot{
 		ID: "demo", Account: event.DefaultAccount, Symbol: "SOLUSDT", Interval: "1s", SizeUSD: decimal.FromInt(200),
 		Strategy: "ema_cross", CooldownBars: 10, MaxBarRange: decimal.FromInt(6),

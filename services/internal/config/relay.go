@@ -15,8 +15,8 @@ type Relay struct {
 	RetainedRows uint32   `toml:"retained_rows"`
 }
 
-// DefaultRelay returns the settings that apply when the file sets none.
-func DefaultRelay() Relay {
+// defaultRelay returns the settings that apply when the file sets none.
+func defaultRelay() Relay {
 	return Relay{
 		Lease: Duration{5 * time.Second}, Poll: Duration{100 * time.Millisecond},
 		Retention: Duration{time.Hour}, RetainedRows: 100_000,

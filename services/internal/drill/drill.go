@@ -19,6 +19,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/sluice-trading/sluice/internal/timing"
 	"github.com/sluice-trading/sluice/services/internal/config"
 )
 
@@ -195,25 +196,15 @@ func (d *drill) round(ctx context.Context, length time.Duration) error {
 	return ctx.Err()
 }
 
-// sleep reports whether the time passed before ctx ended.
-func sleep(ctx context.Context, duration time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(duration):
-		return true
-	}
-}
-
 // sleepBefore sleeps no further than end, and reports whether there is time left.
 func sleepBefore(ctx context.Context, duration time.Duration, end time.Time) bool {
-	return sleep(ctx, min(duration, time.Until(end))) && time.Now().Before(end)
+	return timing.Sleep(ctx, min(duration, time.Until(end))) && time.Now().Before(end)
 }
 
 // persist repeats try until it succeeds. When ctx ends first, it returns the last failure.
 func persist(ctx context.Context, try func() error) error {
 	for {
-		if err := try(); err == nil || !sleep(ctx, pollInterval) {
+		if err := try(); err == nil || !timing.Sleep(ctx, pollInterval) {
 			return err
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/sluice-trading/sluice/internal/timing"
 	"github.com/sluice-trading/sluice/services/internal/command"
 	"github.com/sluice-trading/sluice/services/internal/drill/drilldb"
 	"github.com/sluice-trading/sluice/services/internal/order"
@@ -103,7 +104,7 @@ type standing struct {
 // lull waits for everything to settle, and journals how it stood then, or when patience ran out.
 func (r *rig) lull(ctx context.Context) (settled bool, err error) {
 	var last standing
-	for deadline := time.Now().Add(patience); !settled && time.Now().Before(deadline) && sleep(ctx, 2*pollInterval); {
+	for deadline := time.Now().Add(patience); !settled && time.Now().Before(deadline) && timing.Sleep(ctx, 2*pollInterval); {
 		var now standing
 		if now, err = r.look(ctx); err == nil {
 			v := verdict{}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/sluice-trading/sluice/internal/timing"
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/command"
 	"github.com/sluice-trading/sluice/services/internal/desk"
@@ -45,7 +46,7 @@ func (o *operator) run(ctx context.Context, end time.Time) error {
 		if err != nil {
 			return err
 		}
-		sleep(ctx, dice.about(haltTime))
+		timing.Sleep(ctx, dice.about(haltTime))
 		lift()
 		if err := o.carryOut(ctx, resume, func() {}); err != nil {
 			return err

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/sluice-trading/sluice/internal/timing"
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/command"
 	"github.com/sluice-trading/sluice/services/internal/desk"
@@ -30,7 +31,7 @@ type resolver struct {
 // run goes on through rounds and lulls alike, since a flatten waits for it.
 func (r *resolver) run(ctx context.Context) {
 	r.accepted = map[order.ClientID]bool{}
-	for sleep(ctx, resolveEvery) {
+	for timing.Sleep(ctx, resolveEvery) {
 		attempt, cancel := context.WithTimeout(ctx, issueTime)
 		if err := r.resolve(attempt); err != nil {
 			r.log.Info("could not resolve orders; will look again", "error", err)

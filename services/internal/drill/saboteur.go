@@ -9,6 +9,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/sluice-trading/sluice/internal/timing"
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/proc"
 	"github.com/sluice-trading/sluice/services/internal/simctl"
@@ -190,7 +191,7 @@ func (s *saboteur) split(ctx context.Context, _ time.Duration) error {
 	if err := s.queries.LeaderLeaseExpire(ctx, executors.lease); err != nil {
 		return missedIf(err)
 	}
-	sleep(ctx, serviceLease)
+	timing.Sleep(ctx, serviceLease)
 	return nil
 }
 
@@ -199,7 +200,7 @@ func (s *saboteur) suspend(name stack.Name) strike {
 		part := s.stack.Part(name)
 		part.Freeze()
 		defer part.Thaw()
-		sleep(ctx, pause)
+		timing.Sleep(ctx, pause)
 		return nil
 	}
 }
@@ -210,7 +211,7 @@ func (s *saboteur) crash(names ...stack.Name) strike {
 		for _, name := range names {
 			s.stack.Part(name).Crash()
 		}
-		sleep(ctx, pause)
+		timing.Sleep(ctx, pause)
 		for _, name := range names {
 			err = errors.Join(err, s.stack.Part(name).Start(ctx))
 		}
@@ -255,7 +256,7 @@ func (s *saboteur) holdNextCommit(ctx context.Context, harm func(session int32) 
 	if err := s.queries.WithTx(tx).OrdersLock(ctx); err != nil {
 		return err
 	}
-	for sleep(ctx, pollInterval) {
+	for timing.Sleep(ctx, pollInterval) {
 		// Not in the transaction, which would see the sessions only as they first stood.
 		switch waiters, err := s.queries.OrdersWaiters(ctx); {
 		case err != nil:

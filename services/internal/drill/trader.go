@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/sluice-trading/sluice/internal/timing"
 	"github.com/sluice-trading/sluice/pkg/bot"
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/natsserver"
@@ -111,7 +112,7 @@ func (t *trader) rollBack(ctx context.Context, intent event.Intent) {
 	defer func() { _ = tx.Rollback(ctx) }() // A lost connection rolls back too.
 	if _, err := t.session.SubmitTx(ctx, tx, intent); err == nil {
 		t.rig.journal.submitted(submission{Intent: intent.Normalised(), At: time.Now(), Fate: rolledBack})
-		sleep(ctx, 20*time.Millisecond)
+		timing.Sleep(ctx, 20*time.Millisecond)
 	}
 }
 

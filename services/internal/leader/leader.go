@@ -19,6 +19,8 @@ import (
 
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/sluice-trading/sluice/internal/timing"
 )
 
 const (
@@ -74,17 +76,10 @@ func Run(ctx context.Context, cfg Config, lead func(context.Context, *Term) erro
 			lastFailure = err.Error()
 			cfg.Log.Warn("not leading; will stand again", "error", err)
 		}
-		pause(ctx, backoff)
+		timing.Sleep(ctx, backoff)
 		backoff = min(2*backoff, maxBackoff)
 	}
 	return nil
 }
 
 func running(ctx context.Context) bool { return ctx.Err() == nil }
-
-func pause(ctx context.Context, duration time.Duration) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(duration):
-	}
-}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/sluice-trading/sluice/internal/timing"
 	"github.com/sluice-trading/sluice/services/internal/leader/leaderdb"
 )
 
@@ -72,7 +73,7 @@ func (s *session) giveWay(ctx context.Context) {
 		if lease.RemainingMs > 0 || err != nil && !errors.Is(err, pgx.ErrNoRows) {
 			return
 		}
-		pause(ctx, minBackoff)
+		timing.Sleep(ctx, minBackoff)
 	}
 }
 
@@ -103,7 +104,7 @@ func (s *session) watch(ctx context.Context) (gone string, vacant bool, err erro
 	if err != nil || !ended {
 		return "", false, err
 	}
-	pause(ctx, noticeTime)
+	timing.Sleep(ctx, noticeTime)
 	return lease.Holder, true, nil
 }
 

@@ -19,6 +19,7 @@ import (
 
 	"github.com/jackc/pgx/v5/pgconn"
 
+	"github.com/sluice-trading/sluice/internal/timing"
 	"github.com/sluice-trading/sluice/services/internal/proc"
 )
 
@@ -187,10 +188,8 @@ func (s Server) openHome(ctx context.Context) (*home, error) {
 	ctx, cancel := context.WithTimeout(ctx, lockWait)
 	defer cancel()
 	for syscall.Flock(int(h.dir.Fd()), syscall.LOCK_EX|syscall.LOCK_NB) != nil {
-		select {
-		case <-ctx.Done():
+		if !timing.Sleep(ctx, pollInterval) {
 			return nil, errors.Join(fmt.Errorf("another Postgres is still using %s", path), h.dir.Close())
-		case <-time.After(pollInterval):
 		}
 	}
 	return h, nil

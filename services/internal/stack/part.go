@@ -13,6 +13,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/sluice-trading/sluice/internal/timing"
 	"github.com/sluice-trading/sluice/services/internal/proc"
 )
 
@@ -195,10 +196,8 @@ func (p *Part) supervise(ctx context.Context) {
 		// Not waited for: a reader that has stopped reading must not delay the restart.
 		go p.notify(Notice{p.Name, fmt.Sprintf("%s; restarting it (see %s)", process.Outcome(), p.files.Log(p.Name))})
 		for {
-			select {
-			case <-ctx.Done():
+			if !timing.Sleep(ctx, delay) {
 				return
-			case <-time.After(delay):
 			}
 			delay = min(2*delay, maxRestartDelay)
 			err := p.spawn(ctx)

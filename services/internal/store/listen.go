@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+
+	"github.com/sluice-trading/sluice/internal/timing"
 )
 
 const (
@@ -28,10 +30,8 @@ func Listen(ctx context.Context, url, channel string, log *slog.Logger, onNotify
 			log.Warn("not listening to the database; retrying", "channel", channel, "error", err)
 			reported = true
 		}
-		select {
-		case <-ctx.Done():
+		if !timing.Sleep(ctx, relistenDelay) {
 			return
-		case <-time.After(relistenDelay):
 		}
 	}
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/jackc/pgx/v5/pgxpool"
 
+	"github.com/sluice-trading/sluice/internal/timing"
 	"github.com/sluice-trading/sluice/pkg/decimal"
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/executor/internal/inspect/inspectdb"
@@ -66,10 +67,8 @@ func verify(ctx context.Context, v venue.Venue, pool *pgxpool.Pool, account even
 		if len(trades)+len(holdings)+len(open) == 0 {
 			break
 		}
-		select {
-		case <-ctx.Done():
+		if !timing.Sleep(ctx, pause) {
 			return nil, ctx.Err()
-		case <-time.After(pause):
 		}
 		if s, err = takeSnapshot(ctx, v, pool, account, since); err != nil {
 			return nil, err

@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/sluice-trading/sluice/internal/timing"
 	"github.com/sluice-trading/sluice/services/executor/internal/venue"
 	"github.com/sluice-trading/sluice/services/internal/config"
 	"github.com/sluice-trading/sluice/services/internal/order"
@@ -65,12 +66,12 @@ func Persist(ctx context.Context, log *slog.Logger, what string, attempt func() 
 		}
 		if failure, ok := errors.AsType[*order.Failure](err); ok && failure.RetryAfter > 0 {
 			// The venue has said when to come back: no sooner, and no later.
-			if pause = firstPause; !Sleep(ctx, failure.RetryAfter) {
+			if pause = firstPause; !timing.Sleep(ctx, failure.RetryAfter) {
 				return
 			}
 			continue
 		}
-		if !Sleep(ctx, pause) {
+		if !timing.Sleep(ctx, pause) {
 			return
 		}
 		pause = min(2*pause, longestPause)
@@ -78,11 +79,4 @@ func Persist(ctx context.Context, log *slog.Logger, what string, attempt func() 
 }
 
 // Sleep waits, and reports false if ctx ended first.
-func Sleep(ctx context.Context, duration time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(duration):
-		return true
-	}
-}
+func Sleep(ctx context.Context, duration time.Duration) bool { return timing.Sleep(ctx, duration) }

@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/sluice-trading/sluice/internal/timing"
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/executor/internal/venue"
 	"github.com/sluice-trading/sluice/services/internal/market"
@@ -67,7 +68,7 @@ func (l *Link) FollowQuotes(ctx context.Context, symbol event.Symbol, staleAfter
 	defer group.Wait()
 	group.Go(func() {
 		quiet := min(quietQuotes, staleAfter)
-		for wait := quiet; Sleep(ctx, wait); {
+		for wait := quiet; timing.Sleep(ctx, wait); {
 			if wait = quiet - silence(); wait > 0 {
 				continue
 			}
@@ -91,7 +92,7 @@ func (l *Link) FollowQuotes(ctx context.Context, symbol event.Symbol, staleAfter
 				onQuote(quote, true)
 			})
 		}, func(ctx context.Context) {
-			for wait := staleAfter; wait > 0 && Sleep(ctx, wait); {
+			for wait := staleAfter; wait > 0 && timing.Sleep(ctx, wait); {
 				wait = staleAfter - silence()
 			}
 		})

@@ -17,6 +17,7 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/sluice-trading/sluice/internal/timing"
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/executor/internal/books"
 	"github.com/sluice-trading/sluice/services/executor/internal/link"
@@ -101,7 +102,7 @@ func (d *Desk) CatchUp(ctx context.Context, group *sync.WaitGroup) {
 			asking, cancel := context.WithTimeout(ctx, storeTimeout)
 			consumer, err := d.Bus.JetStream.Consumer(asking, spec.Stream, spec.Durable)
 			cancel()
-			if err == nil && consumer.CachedInfo().NumPending == 0 && consumer.CachedInfo().NumAckPending == 0 || !link.Sleep(ctx, 20*time.Millisecond) {
+			if err == nil && consumer.CachedInfo().NumPending == 0 && consumer.CachedInfo().NumAckPending == 0 || !timing.Sleep(ctx, 20*time.Millisecond) {
 				return
 			}
 		}

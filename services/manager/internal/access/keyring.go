@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"github.com/sluice-trading/sluice/internal/timing"
 	"github.com/sluice-trading/sluice/services/internal/tokens"
 )
 
@@ -51,10 +52,8 @@ func (k *Keyring) Run(ctx context.Context, onRefresh func()) {
 			k.mu.Unlock()
 			onRefresh()
 		}
-		select {
-		case <-ctx.Done():
+		if !timing.Sleep(ctx, refreshInterval) {
 			return
-		case <-time.After(refreshInterval):
 		}
 	}
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
+	"github.com/sluice-trading/sluice/internal/timing"
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/config"
 	"github.com/sluice-trading/sluice/services/internal/daemon"
@@ -71,10 +72,8 @@ func (c courier) repeat(ctx context.Context, task string, step func() error) {
 		if err := step(); err != nil && ctx.Err() == nil && !store.IsUnavailable(err) {
 			c.log.Error("cannot "+task, "error", err)
 		}
-		select {
-		case <-ctx.Done():
+		if !timing.Sleep(ctx, pollInterval) {
 			return
-		case <-time.After(pollInterval):
 		}
 	}
 }

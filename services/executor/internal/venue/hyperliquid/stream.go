@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/sluice-trading/sluice/internal/timing"
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/executor/internal/venue"
 	"github.com/sluice-trading/sluice/services/executor/internal/venue/transport"
@@ -120,10 +121,8 @@ func (a *adapter) settle(ctx context.Context, s *accountStream) {
 			return
 		case next = <-s.unsettled:
 		}
-		select {
-		case <-ctx.Done():
+		if !timing.Sleep(ctx, time.Until(next.heardAt.Add(a.readLag+a.readLag/2))) {
 			return
-		case <-time.After(time.Until(next.heardAt.Add(a.readLag + a.readLag/2))):
 		}
 		if report, err := a.Lookup(ctx, order.Ref{VenueID: venueID(next.oid)}); err == nil {
 			offer(s.settled, report)

@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/sluice-trading/sluice/internal/timing"
 	"github.com/sluice-trading/sluice/services/executor/internal/venue"
 	"github.com/sluice-trading/sluice/services/executor/internal/venue/transport"
 	"github.com/sluice-trading/sluice/services/internal/order"
@@ -76,18 +77,9 @@ func (a *adapter) read(ctx context.Context, path string, query url.Values, token
 func (a *adapter) awaitTokens(ctx context.Context, tokens int) error {
 	for began := time.Now(); ; {
 		err := a.limiter.Take(transport.Cost{Weight: tokens}, venue.IsUrgent(ctx))
-		if err == nil || order.FailureOf(err).RetryAfter > 0 || time.Since(began) > tokenPatience || !sleep(ctx, tokenPoll) {
+		if err == nil || order.FailureOf(err).RetryAfter > 0 || time.Since(began) > tokenPatience || !timing.Sleep(ctx, tokenPoll) {
 			return err
 		}
-	}
-}
-
-func sleep(ctx context.Context, duration time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(duration):
-		return true
 	}
 }
 

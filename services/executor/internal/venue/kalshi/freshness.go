@@ -4,6 +4,8 @@ import (
 	"context"
 	"sync"
 	"time"
+
+	"github.com/sluice-trading/sluice/internal/timing"
 )
 
 const (
@@ -44,7 +46,7 @@ func (a *adapter) catchUp(ctx context.Context) {
 			return
 		}
 		_, shownAt = a.freshness.note(time.Time{}, answer.AsOf)
-		if behind := wanted.Sub(shownAt); behind > 0 && !sleep(ctx, min(max(behind, shortestWait), longestWait)) {
+		if behind := wanted.Sub(shownAt); behind > 0 && !timing.Sleep(ctx, min(max(behind, shortestWait), longestWait)) {
 			return
 		}
 	}
