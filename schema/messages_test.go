@@ -1,3 +1,4 @@
+// Package schema_test checks the published message schemas against the Go types.
 package schema_test
 
 import (
