@@ -23,7 +23,9 @@ func move(n int, change, price decimal.Decimal) ledger.Move {
 	return ledger.Move{Change: change, Price: price, Multiplier: num("10"), At: time.UnixMilli(int64(n / 2)), TradeID: order.TradeID(strconv.Itoa(n))}
 }
 
-func figures(p *ledger.Position) string { return fmt.Sprint(p.Qty, " ", p.AvgPrice, " ", p.RealisedPnL) }
+func figures(p *ledger.Position) string {
+	return fmt.Sprint(p.Qty, " ", p.AvgPrice, " ", p.RealisedPnL)
+}
 
 func TestAveragePriceAndProfitThroughAFlip(t *testing.T) {
 	var p ledger.Position
