@@ -5,7 +5,7 @@
 // has approved, or the account's own. An account may set these options:
 //
 //	vault             true if the address is a subaccount or a vault
-//	slippage_percent  how far past the mark a market order may trade: 5
+//	slippage_pct      how far past the mark a market order may trade: 5
 //	read_lag          how far reads may trail writes: 2s, or 0s for a local simulator
 //	weight_limit      the request weight to spend in a minute: 1200
 //	rate_limit_pause  how long to make no call after an HTTP 429: 10s

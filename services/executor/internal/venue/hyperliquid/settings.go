@@ -56,10 +56,10 @@ func (s *settings) set(name, value string) (err error) {
 		if s.vault, err = strconv.ParseBool(value); err != nil {
 			return errors.New(`options.vault must be "true" or "false"`)
 		}
-	case "slippage_percent":
+	case "slippage_pct":
 		percent, err := decimal.Parse(value)
 		if err != nil || !percent.IsPositive() || percent.Greater(decimal.FromInt(50)) {
-			return errors.New("options.slippage_percent must be above 0 and at most 50")
+			return errors.New("options.slippage_pct must be above 0 and at most 50")
 		}
 		s.slippage = percent.Mul(onePercent)
 	case "read_lag":
@@ -75,7 +75,7 @@ func (s *settings) set(name, value string) (err error) {
 			return errors.New(`options.rate_limit_pause must be a duration, such as "10s"`)
 		}
 	default:
-		return fmt.Errorf("option %q is not known to Hyperliquid accounts, which have rate_limit_pause, read_lag, slippage_percent, vault and weight_limit", name)
+		return fmt.Errorf("option %q is not known to Hyperliquid accounts, which have rate_limit_pause, read_lag, slippage_pct, vault and weight_limit", name)
 	}
 	return nil
 }

@@ -33,7 +33,7 @@ func TestNetworks(t *testing.T) {
 
 func TestBadSettingsAreNamed(t *testing.T) {
 	for name, value := range map[string]string{
-		"vault": "0x12", "slippage_percent": "0", "read_lag": "2", "weight_limit": "10", "rate_limit_pause": "0s", "leverage": "2",
+		"vault": "0x12", "slippage_pct": "0", "read_lag": "2", "weight_limit": "10", "rate_limit_pause": "0s", "leverage": "2",
 	} {
 		_, err := settingsOf(config.Account{Options: map[string]string{name: value}})
 		require.ErrorContains(t, err, name)
