@@ -169,7 +169,8 @@ func TestTheRateLimitSparesOtherTokensAndTheWayOut(t *testing.T) {
 		s.receipt(operator, "DELETE /v1/orders/in", "")
 	}
 	exhaust()
-	s.expect(http.StatusAccepted, operator, "POST /v1/risk/commands", `{"command":"halt"}`)
+	s.expect(http.StatusAccepted, operator, "POST /v1/risk/commands", `{"command":"halt"}`, "Idempotency-Key", `"stop"`)
+	require.Equal(t, "stop", s.value("SELECT command_id FROM trading.risk_commands"))
 	require.Equal(t, "true", s.value("SELECT halted FROM trading.risk_state"))
 }
 

@@ -156,6 +156,13 @@ func TestTheWebhook(t *testing.T) {
 		}
 	})
 
+	s.run("a strategy that goes flat opens nothing", func(s *site) {
+		for position, action := range map[string]string{"flat": "close_position", "short": "place_order"} {
+			receipt := post(s, alert(`"ticker":"XRPUSDT","action":"sell","contracts":1,"sl_price":9,"market_position":"`+position+`"`))
+			require.Equal(s, action, s.value("SELECT body->>'action' FROM trading.order_intents WHERE intent_id = $1", receipt.IntentID))
+		}
+	})
+
 	s.run("deliveries that race trade once", func(s *site) {
 		for _, members := range []string{`"qty":1,"time":"2026-01-02T03:04:05Z"`, `"qty":2,"intent_id":"named"`, `"qty":3`} {
 			receipts := make([]event.Receipt, 6)
@@ -169,6 +176,15 @@ func TestTheWebhook(t *testing.T) {
 			}
 		}
 		require.Equal(s, "3", s.value("SELECT count(*) FROM trading.order_intents WHERE body->>'symbol' = 'ETHUSDT'"))
+	})
+
+	s.run("a close after another entry is no repeat", func(s *site) {
+		leave := alert(`"ticker":"ADAUSDT","action":"close"`)
+		for _, price := range []string{"100", "101"} {
+			post(s, alert(`"ticker":"ADAUSDT","action":"buy","qty":1,"price":`+price))
+			require.False(s, post(s, leave).IdempotentReplay)
+			require.True(s, post(s, leave).IdempotentReplay)
+		}
 	})
 
 	s.run("an alert with no id or time is new again after a minute", func(s *site) {
@@ -200,6 +216,11 @@ func TestTheWebhook(t *testing.T) {
 		s.expect(http.StatusForbidden, "", "POST /v1/webhook", alert(`"bot_id":"beta","ticker":"BTCUSDT","action":"buy","qty":1`))
 		require.Contains(s, s.expect(http.StatusBadRequest, "", "POST /v1/webhook/"+secret, "BTCUSDT crossing 60000").body, "JSON")
 		require.Equal(s, before, s.intents())
+	})
+
+	s.run("an amend keeps its price", func(s *site) {
+		receipt := post(s, alert(`"action":"amend_order","order_id":"resting","qty":2,"price":"59000"`))
+		require.Equal(s, "59000", s.value("SELECT body->>'price' FROM trading.order_intents WHERE intent_id = $1", receipt.IntentID))
 	})
 
 	require.NotContains(t, s.value("SELECT json_agg(i) FROM trading.order_intents i")+s.log.String(), secret)

@@ -13,6 +13,11 @@ SELECT coalesce((SELECT i.intent_id FROM trading.order_intents i
                 sqlc.arg(stem)::text || '-' || c.period)::text
 FROM clock c;
 
+-- name: IntentLastOther :one
+-- The bot's newest intent on a symbol, apart from those of one fingerprint.
+SELECT coalesce(max(id), 0)::bigint FROM trading.order_intents
+WHERE bot_id = @bot_id AND body->>'symbol' = sqlc.arg(symbol)::text AND NOT starts_with(intent_id, sqlc.arg(stem)::text);
+
 -- name: KeyLock :exec
 SELECT pg_advisory_xact_lock(hashtextextended(@key::text, 0));
 

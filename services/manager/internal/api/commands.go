@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
+	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -103,7 +104,7 @@ func (s *Server) riskCommand(ctx context.Context, in *riskRequest) (*progress[de
 	}
 	request := desk.Request{
 		Kind: asked.Command, Scope: desk.Scope{Account: asked.Account, Bot: asked.Bot},
-		ID: cmp.Or(asked.ID, in.Key), Actor: asked.Actor, Reason: asked.Reason,
+		ID: cmp.Or(asked.ID, event.CommandID(strings.Trim(string(in.Key), `"`))), Actor: asked.Actor, Reason: asked.Reason,
 	}
 	c := callerOf(ctx)
 	if request.IsWayOut() {

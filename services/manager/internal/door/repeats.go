@@ -7,6 +7,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/sluice-trading/sluice/pkg/decimal"
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/intake"
 	"github.com/sluice-trading/sluice/services/manager/internal/managerdb"
@@ -25,6 +26,14 @@ func (d *Door) SubmitOnceWithin(ctx context.Context, caller Caller, intent event
 		q := managerdb.New(tx)
 		if err := q.KeyLock(ctx, fmt.Sprintf("repeat:%s:%s", intent.Bot, intent.ID)); err != nil {
 			return err
+		}
+		if intent.Action == event.ClosePosition && (intent.Fraction.IsZero() || intent.Fraction.Equal(decimal.One)) {
+			// A close that follows another entry is a new one. Taken for a repeat, it would leave that position open.
+			last, err := q.IntentLastOther(ctx, string(intent.Bot), string(intent.Symbol), string(intent.ID))
+			if err != nil {
+				return err
+			}
+			intent.ID = event.IntentID(fmt.Sprintf("%s-%d", intent.ID, last))
 		}
 		id, err := q.IntentIDWithin(ctx, string(intent.Bot), string(intent.ID), window.Milliseconds())
 		if err != nil {

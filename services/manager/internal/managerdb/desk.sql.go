@@ -94,6 +94,19 @@ func (q *Queries) IntentIDWithin(ctx context.Context, botID string, stem string,
 	return column_1, err
 }
 
+const intentLastOther = `-- name: IntentLastOther :one
+SELECT coalesce(max(id), 0)::bigint FROM trading.order_intents
+WHERE bot_id = $1 AND body->>'symbol' = $2::text AND NOT starts_with(intent_id, $3::text)
+`
+
+// The bot's newest intent on a symbol, apart from those of one fingerprint.
+func (q *Queries) IntentLastOther(ctx context.Context, botID string, symbol string, stem string) (int64, error) {
+	row := q.db.QueryRow(ctx, intentLastOther, botID, symbol, stem)
+	var column_1 int64
+	err := row.Scan(&column_1)
+	return column_1, err
+}
+
 const keyLock = `-- name: KeyLock :exec
 SELECT pg_advisory_xact_lock(hashtextextended($1::text, 0))
 `

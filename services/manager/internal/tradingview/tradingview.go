@@ -131,6 +131,13 @@ func (f fields) translate() error {
 		}
 		delete(f, "action")
 		f.set("side", action)
+		if strings.EqualFold(f.text("market_position"), "flat") && f["reduce_only"] == nil {
+			// We may hold less than the strategy thinks, or nothing, if its entry was refused or stopped out.
+			f.set("action", string(event.ClosePosition))
+			for _, name := range []string{"side", "qty", "sl_price", "tp_price", "leverage"} {
+				delete(f, name)
+			}
+		}
 	case "close", "exit", "flat":
 		f.set("action", string(event.ClosePosition))
 	}
@@ -142,8 +149,9 @@ func (f fields) translate() error {
 			delete(f, name)
 		}
 	}
-	// Templates report the chart's price as "price". Only a type makes it the order's.
-	if orderType := strings.ToLower(f.text("type")); f["price"] != nil && (f["type"] == nil || orderType == string(event.Market)) {
+	// Templates report the chart's price as "price". Only a type, or an amend, makes it the order's.
+	amends := strings.EqualFold(strings.ReplaceAll(f.text("action"), "-", "_"), string(event.AmendOrder))
+	if orderType := strings.ToLower(f.text("type")); f["price"] != nil && !amends && (f["type"] == nil || orderType == string(event.Market)) {
 		context["price"] = f["price"]
 		delete(f, "price")
 	}
