@@ -18,6 +18,7 @@ import (
 const (
 	submitTimeout = 10 * time.Second
 	// A bot has one lane, which keeps its requests in order. Past this many waiting, more are refused.
+	// Exits have as much room again.
 	laneLength = 1024
 )
 
@@ -49,7 +50,7 @@ func (d *Door) ServeNATS(ctx context.Context, conn *nats.Conn, log *slog.Logger,
 		select {
 		case request := <-requests:
 			lane := lanes[request.Subject]
-			if len(lane) == laneLength {
+			if len(lane) >= 2*laneLength || len(lane) >= laneLength && !isExit(request) {
 				refuse(request, newProblem(http.StatusTooManyRequests, "throttled", "too many of this bot's requests are waiting"))
 			} else if lanes[request.Subject] = append(lane, request); len(lane) == 0 {
 				start(request)
@@ -84,6 +85,11 @@ func (d *Door) answer(ctx context.Context, request *nats.Msg, log *slog.Logger) 
 		log.Error("a NATS request failed", "bot_id", bot, "intent_id", intent.ID, "error", err)
 	}
 	refuse(request, problem)
+}
+
+func isExit(request *nats.Msg) bool {
+	intent, err := event.ParseIntent(request.Data)
+	return err == nil && intent.IsExit()
 }
 
 func botOf(request *nats.Msg) event.BotID {
