@@ -13,14 +13,15 @@ VERSION ?= $(shell git describe --tags --always --dirty)
 PLATFORMS ?= linux_amd64 linux_arm64 darwin_amd64 darwin_arm64
 HOST_PLATFORM = $(shell go env GOHOSTOS)_$(shell go env GOHOSTARCH)
 
-.PHONY: dist install-check conformance build test vet lint generate sqlc-diff drill
+.PHONY: dist install-check conformance build test vet lint generate sqlc-diff drill bench bench-long
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/sluice ./services/sluice
 
 # -count=1, because Go's test cache cannot see changes to the program that the tests build and run.
+# The seed makes property tests repeatable. Set RAPID_SEED to try others.
 test:
-	go test -race -count=1 -timeout 20m $(PACKAGES)
+	RAPID_SEED=$(or $(RAPID_SEED),1) go test -race -count=1 -timeout 20m $(PACKAGES)
 
 # Drives the simulator with other people's clients. It needs Node 20.14 or later.
 conformance: build
@@ -47,6 +48,14 @@ install-check:
 # A throwaway stack under load and faults.
 drill: build
 	bin/sluice drill --seed 1 --duration 25s
+
+# Sluice beside a bare minimum and a job queue. docs/performance.md has the method.
+bench: build
+	go run ./scripts/bench
+
+# The same figures with 100,000 and with 1,000,000 orders behind them.
+bench-long: build
+	go run ./scripts/bench -history 1000000
 
 vet:
 	go vet $(PACKAGES)

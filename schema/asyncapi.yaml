@@ -84,4 +84,4 @@ components:
     Fill:
       payload: { $ref: fill.schema.json }
     Nudge:
-      description: An empty message.
+      description: The account's name as plain text, which wakes its executor too, or nothing.

@@ -42,7 +42,7 @@ const (
 type Options struct {
 	ID          event.BotID // default: $SLUICE_BOT_ID
 	DatabaseURL string      // default: $SLUICE_DATABASE_URL
-	// NATSURL defaults to $SLUICE_NATS_URL. With neither, intents take up to 100 ms longer, and Listen fails.
+	// NATSURL defaults to $SLUICE_NATS_URL. With neither, intents take up to half a second longer, and Listen fails.
 	NATSURL string
 	// LeaseTTL is how long the bot may be silent before it loses its lease. Default: 10 seconds.
 	LeaseTTL time.Duration
@@ -56,7 +56,7 @@ type Bot struct {
 	pool    *pgxpool.Pool
 	queries *submissiondb.Queries
 	bus     *nats.Conn // nil without a NATS URL
-	nudges  chan struct{}
+	nudges  chan event.Account
 
 	epoch    int64
 	leaseTTL time.Duration
@@ -79,7 +79,7 @@ func Connect(ctx context.Context, options Options) (*Bot, error) {
 	b := &Bot{
 		id:       id,
 		log:      cmp.Or(options.Log, slog.Default()).With("bot_id", id),
-		nudges:   make(chan struct{}, 1),
+		nudges:   make(chan event.Account, 1),
 		leaseTTL: cmp.Or(options.LeaseTTL, defaultLeaseTTL),
 	}
 	if err := b.dial(ctx, databaseURL, cmp.Or(options.NATSURL, os.Getenv("SLUICE_NATS_URL"))); err != nil {

@@ -39,7 +39,7 @@ func (b *Bot) submit(ctx context.Context, db submission.DB, intent event.Intent)
 	}
 	// Useful even before tx commits: the relay polls quickly for a while after each nudge.
 	select {
-	case b.nudges <- struct{}{}:
+	case b.nudges <- intent.Normalised().Account:
 	default:
 	}
 	return receipt, nil
@@ -51,8 +51,8 @@ func (b *Bot) sendNudges() {
 		select {
 		case <-b.leased.Done():
 			return
-		case <-b.nudges:
-			_ = b.bus.Publish(event.NudgeSubject, nil) // A lost nudge costs one poll of the relay.
+		case account := <-b.nudges:
+			_ = b.bus.Publish(event.NudgeSubject, []byte(account)) // A lost nudge costs one poll of the relay.
 		}
 	}
 }

@@ -3,7 +3,8 @@ package event
 const (
 	// RiskSubject carries RiskCommand messages.
 	RiskSubject = "risk.commands"
-	// NudgeSubject wakes the relay after a commit. It is only a hint: the relay also polls.
+	// NudgeSubject wakes the relay after a commit and, if the message is an account's name, that
+	// account's executor too. It is only a hint: both also poll.
 	NudgeSubject = "outbox.nudge"
 	// EventStream is the JetStream stream that keeps order and fill events.
 	EventStream = "TRADING"

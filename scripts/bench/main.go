@@ -39,8 +39,8 @@ func main() {
 	var s settings
 	flag.StringVar(&s.binary, "binary", "bin/sluice", "the sluice `program`")
 	flag.IntVar(&s.rounds, "rounds", 3, "rounds; each figure is their median")
-	flag.IntVar(&s.samples, "samples", 400, "orders in one measure of delay")
-	flag.IntVar(&s.burst, "burst", 8000, "orders in one measure of throughput")
+	flag.IntVar(&s.samples, "samples", 300, "orders in one measure of delay")
+	flag.IntVar(&s.burst, "burst", 4800, "orders in one measure of throughput")
 	flag.IntVar(&s.history, "history", 0, "instead, compare a tenth of this many past orders with all of them")
 	flag.StringVar(&s.only, "only", "", "run only these parts: references, sluice, fills, flatten, failover, idle")
 	flag.StringVar(&s.dir, "dir", "", "keep the stack's data in this `directory`, to look into it; by default it is thrown away")

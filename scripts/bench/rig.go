@@ -145,11 +145,15 @@ func (r *rig) pid(service string) (int, error) {
 
 // quiesce waits until the stack has nothing left to do, so that one measure does not pay for the last.
 func (r *rig) quiesce(ctx context.Context) error {
-	return awaitEvery(ctx, 50*time.Millisecond, "the stack to catch up", func() bool {
-		var busy bool
-		err := r.pool.QueryRow(ctx, `SELECT EXISTS (SELECT FROM trading.order_intents WHERE account = 'default' AND decided_at IS NULL)
-			OR EXISTS (SELECT FROM trading.orders WHERE account = 'default' AND live) OR EXISTS (SELECT FROM bus.outbox WHERE sent_at IS NULL)`).Scan(&busy)
-		return err == nil && !busy
+	return r.awaitNone(ctx, "the stack to catch up", `SELECT FROM trading.order_intents WHERE account = 'default' AND decided_at IS NULL
+		UNION ALL SELECT FROM trading.orders WHERE account = 'default' AND live UNION ALL SELECT FROM bus.outbox WHERE sent_at IS NULL`)
+}
+
+// awaitNone waits until a query has no rows.
+func (r *rig) awaitNone(ctx context.Context, what, query string) error {
+	return awaitEvery(ctx, 50*time.Millisecond, what, func() bool {
+		var some bool
+		return r.pool.QueryRow(ctx, "SELECT EXISTS ("+query+")").Scan(&some) == nil && !some
 	})
 }
 

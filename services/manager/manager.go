@@ -60,8 +60,8 @@ func Run(ctx context.Context, rt *daemon.Runtime, cfg config.Config) error {
 	server := &api.Server{
 		Log: rt.Log, Config: cfg, Pool: pool, Reserve: pools[1], NATS: conn.NATS,
 		Keyring: access.NewKeyring(pool), Throttle: throttle, Feed: feed.NewHub(pool),
-		Door: &door.Door{Log: rt.Log, Pool: pool, Throttle: throttle, Nudge: func() {
-			_ = conn.NATS.Publish(event.NudgeSubject, nil) // Only a hint: the relay also polls.
+		Door: &door.Door{Log: rt.Log, Pool: pool, Throttle: throttle, Nudge: func(account event.Account) {
+			_ = conn.NATS.Publish(event.NudgeSubject, []byte(account)) // Only a hint: the relay also polls.
 		}},
 		Requests: promauto.With(rt.Metrics).NewCounterVec(prometheus.CounterOpts{
 			Name: "sluice_api_requests_total", Help: "HTTP API requests.",

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/sluice-trading/sluice/internal/timing"
 	"github.com/sluice-trading/sluice/services/internal/leader"
 )
 
@@ -55,7 +56,7 @@ func (m *marker) run(ctx context.Context) error {
 			return nil
 		case <-m.wake:
 		}
-		if !pause(ctx, markDelay) {
+		if !timing.Sleep(ctx, markDelay) {
 			return nil
 		}
 		if err := m.flush(ctx); err != nil {

@@ -8,15 +8,21 @@ import (
 	"strings"
 	"time"
 
+	"github.com/sluice-trading/sluice/internal/timing"
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/leader"
 	"github.com/sluice-trading/sluice/services/relay/internal/relaydb"
 )
 
 const (
-	batchRows = 512
+	batchRows = 256
 	// Polling starts this fast after any activity, and halves its pace down to the configured one.
 	fastPoll = 2 * time.Millisecond
+	// headStart is how long an executor that was nudged has the database to itself.
+	headStart = 5 * time.Millisecond
+	// Above busyRows in one busyRest, the pump rests that long between batches. Each then costs less for a row.
+	busyRows = 32
+	busyRest = 25 * time.Millisecond
 	// eventsPrefix starts the subjects of orders and fills.
 	eventsPrefix = "trading."
 )
@@ -31,7 +37,8 @@ type pump struct {
 	term     *leader.Term
 	marker   *marker
 	surveyor *surveyor
-	nudges   <-chan struct{}
+	// hints are the nudges that an executor hears too.
+	nudges, hints <-chan struct{}
 	// outage is true from a failure of JetStream until the next success, so that it is logged once.
 	outage bool
 }
@@ -40,27 +47,43 @@ type pump struct {
 func (p *pump) run(ctx context.Context) error {
 	timer := time.NewTimer(fastPoll)
 	defer timer.Stop()
-	for wait := fastPoll; ; {
+	var recentRows int
+	var recentSince time.Time
+	for wait := fastPoll; ctx.Err() == nil; {
 		found, err := p.step(ctx)
 		if err != nil {
 			return err
 		}
-		if found > 0 {
+		if time.Since(recentSince) > busyRest {
+			recentRows, recentSince = 0, time.Now()
+		}
+		if recentRows += found; found > 0 {
 			wait = fastPoll
 		}
-		if found == batchRows {
+		switch {
+		case found == batchRows:
+			continue
+		case recentRows >= busyRows:
+			timing.Sleep(ctx, busyRest)
 			continue
 		}
 		timer.Reset(wait)
 		select {
 		case <-ctx.Done():
-			return nil
 		case <-p.nudges:
 			wait = fastPoll
+		case <-p.hints:
+			wait = fastPoll
+			timer.Reset(headStart)
+			select {
+			case <-p.nudges:
+			case <-timer.C:
+			}
 		case <-timer.C:
 			wait = min(2*wait, p.settings.Poll.Duration)
 		}
 	}
+	return nil
 }
 
 // step relays one batch, and returns how many rows it found.
@@ -138,7 +161,7 @@ func (p *pump) sitOut(ctx context.Context, failure error) {
 		p.log.Warn("cannot publish; rows wait in the outbox", "error", errors.Join(failure, err))
 	}
 	if p.outage || err != nil {
-		pause(ctx, retryDelay)
+		timing.Sleep(ctx, retryDelay)
 	}
 	p.outage = true
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/sluice-trading/sluice/internal/timing"
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/bus"
 	"github.com/sluice-trading/sluice/services/internal/config"
@@ -26,20 +27,23 @@ import (
 )
 
 const (
-	leaseName     = "relay"
+	leaseName = "relay"
+	// wakeChannel is notified by trading.submit_intent.
+	wakeChannel   = "outbox"
 	queryTimeout  = 10 * time.Second
-	readyInterval = time.Second
+	readyInterval = 2 * time.Second
 	retryDelay    = 100 * time.Millisecond
 )
 
 // relay is what lasts from one term to the next.
 type relay struct {
-	settings config.Relay
-	replicas int
-	log      *slog.Logger
-	metrics  *metrics
-	queries  *relaydb.Queries
-	bus      *bus.Conn
+	databaseURL string
+	settings    config.Relay
+	replicas    int
+	log         *slog.Logger
+	metrics     *metrics
+	queries     *relaydb.Queries
+	bus         *bus.Conn
 }
 
 // Run relays whenever it leads, until ctx ends. It outlasts outages of Postgres and NATS.
@@ -55,7 +59,7 @@ func Run(ctx context.Context, rt *daemon.Runtime, cfg config.Config) error {
 	}
 	defer conn.Close()
 
-	r := &relay{cfg.Relay, cfg.StreamReplicas, rt.Log, newMetrics(rt.Metrics), relaydb.New(pool), conn}
+	r := &relay{cfg.DatabaseURL, cfg.Relay, cfg.StreamReplicas, rt.Log, newMetrics(rt.Metrics), relaydb.New(pool), conn}
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error {
 		election := leader.Config{URL: cfg.DatabaseURL, Name: leaseName, TTL: cfg.Relay.Lease.Duration, Log: rt.Log}
@@ -87,7 +91,7 @@ func openPool(ctx context.Context, url string) (*pgxpool.Pool, error) {
 // reportReadiness counts a standby as ready too: it could lead.
 func reportReadiness(ctx context.Context, rt *daemon.Runtime, pool *pgxpool.Pool, conn *bus.Conn) {
 	defer rt.SetReady(false)
-	for wait := time.Duration(0); pause(ctx, wait); {
+	for wait := time.Duration(0); timing.Sleep(ctx, wait); {
 		probe, cancel := context.WithTimeout(ctx, queryTimeout)
 		ready := conn.NATS.IsConnected() && pool.Ping(probe) == nil
 		cancel()
@@ -106,19 +110,29 @@ func (r *relay) lead(ctx context.Context, term *leader.Term) error {
 	if err := r.bus.EnsureStreams(ctx, r.replicas); err != nil {
 		r.log.Debug("the streams will be created when there is a row to publish", "error", err)
 	}
-	nudges := make(chan struct{}, 1)
-	subscription, err := r.bus.NATS.Subscribe(event.NudgeSubject, func(*nats.Msg) { signal(nudges) })
+	nudges, hints := make(chan struct{}, 1), make(chan struct{}, 1)
+	subscription, err := r.bus.NATS.Subscribe(event.NudgeSubject, func(nudge *nats.Msg) {
+		if len(nudge.Data) == 0 {
+			signal(nudges)
+		} else {
+			signal(hints)
+		}
+	})
 	if err != nil {
 		return fmt.Errorf("subscribe to nudges: %w", err)
 	}
 	defer func() { _ = subscription.Unsubscribe() }() // It fails only once the connection is closed.
 
 	marker, surveyor := newMarker(r, term), &surveyor{relay: r}
-	pump := &pump{relay: r, term: term, marker: marker, surveyor: surveyor, nudges: nudges}
+	pump := &pump{relay: r, term: term, marker: marker, surveyor: surveyor, nudges: nudges, hints: hints}
 	group, working := errgroup.WithContext(ctx)
 	group.Go(func() error { return pump.run(working) })
 	group.Go(func() error { return marker.run(working) })
 	group.Go(func() error { return surveyor.run(working) })
+	group.Go(func() error {
+		store.Listen(working, r.databaseURL, wakeChannel, r.log, func(string) { signal(nudges) })
+		return nil
+	})
 	group.Go(func() error {
 		r.prune(working)
 		return nil
@@ -134,15 +148,5 @@ func signal(wake chan<- struct{}) {
 	select {
 	case wake <- struct{}{}:
 	default:
-	}
-}
-
-// pause reports whether the time passed before ctx ended.
-func pause(ctx context.Context, duration time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(duration):
-		return true
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/sluice-trading/sluice/internal/timing"
 	"github.com/sluice-trading/sluice/services/relay/internal/relaydb"
 )
 
@@ -31,7 +32,7 @@ type surveyor struct {
 func (s *surveyor) run(ctx context.Context) error {
 	var waiting relaydb.OutboxSurveyRow // a survey whose open transactions may not all have ended
 	var committedID int64
-	for wait := time.Duration(0); pause(ctx, wait); wait = surveyInterval {
+	for wait := time.Duration(0); timing.Sleep(ctx, wait); wait = surveyInterval {
 		query, cancel := context.WithTimeout(ctx, queryTimeout)
 		survey, err := s.queries.OutboxSurvey(query, committedID)
 		cancel()
@@ -50,7 +51,7 @@ func (s *surveyor) run(ctx context.Context) error {
 
 // prune deletes old sent rows in small batches, until ctx ends.
 func (r *relay) prune(ctx context.Context) {
-	for wait := time.Duration(0); pause(ctx, wait); {
+	for wait := time.Duration(0); timing.Sleep(ctx, wait); {
 		query, cancel := context.WithTimeout(ctx, queryTimeout)
 		pruned, err := r.queries.OutboxPrune(query, pruneRows, r.settings.Retention.Seconds(), int64(r.settings.RetainedRows))
 		cancel()

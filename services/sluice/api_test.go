@@ -106,7 +106,7 @@ func TestTheManager(t *testing.T) {
 
 	o.step("a halt holds entries, and is an alert", func(s scene) {
 		require.Contains(s, s.api(http.StatusOK, command, `{"command":"halt","reason":"a drill"}`), `"status":"done"`)
-		require.Contains(s, s.api(http.StatusOK, submit, intent("h4", marketBuy+manual)), `"status":"held"`)
+		require.Contains(s, s.api(http.StatusAccepted, submit, intent("h4", marketBuy+manual)), `"status":"held"`)
 		s.api(http.StatusOK, command, `{"command":"resume"}`)
 		s.await("buy 0.01 filled", s.venueOrders)
 		for alert := ""; !strings.Contains(alert, "a drill"); {

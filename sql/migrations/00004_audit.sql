@@ -41,8 +41,11 @@ DECLARE
     entry  trading.audit;
     hashed trading.audit[] := '{}';
 BEGIN
-    INSERT INTO trading.audit_heads VALUES (chain_name, 0, '') ON CONFLICT DO NOTHING;
-    SELECT * INTO head FROM trading.audit_heads WHERE chain = chain_name FOR UPDATE;
+    LOOP
+        SELECT * INTO head FROM trading.audit_heads WHERE chain = chain_name FOR UPDATE;
+        EXIT WHEN FOUND;
+        INSERT INTO trading.audit_heads VALUES (chain_name, 0, '') ON CONFLICT DO NOTHING;
+    END LOOP;
     FOR entry IN
         SELECT NULL::bigint, chain_name, head.seq + row_number() OVER (), coalesce(e.at, now()), e.kind,
                coalesce(e.account, ''), coalesce(e.mode, ''), coalesce(e.bot_id, ''), coalesce(e.intent_id, ''),

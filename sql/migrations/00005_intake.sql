@@ -276,6 +276,11 @@ RETURNS jsonb LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg
 DECLARE
     normalised jsonb := trading.normalise_intent(intent);
 BEGIN
+    -- This caller may have no way to nudge. Commits that notify queue behind each other, so it is done
+    -- only after a lull: until then the relay is still polling fast.
+    IF (SELECT o.created_at > clock_timestamp() - interval '20 milliseconds' FROM bus.outbox o ORDER BY o.id DESC LIMIT 1) IS NOT TRUE THEN
+        PERFORM pg_notify('outbox', '');
+    END IF;
     RETURN trading.submit_normalised(normalised - 'context', normalised->'context', lease_epoch);
 END $$;
 -- +goose StatementEnd

@@ -279,7 +279,7 @@ func emaCross(fast, slow int64) func(*backtest.Settings) {
 		s.Strategy = func(rules market.Instrument) (strategy.Pipeline, error) {
 			chosen, err := strategy.New("ema_cross", strategy.Settings{
 				Symbol: rules.Symbol, SizeUSD: num("10000"), Tick: rules.Tick,
-				Params: map[string]decimal.Decimal{"fast": decimal.FromInt(fast), "slow": decimal.FromInt(slow), "stop_percent": num("0.3")},
+				Params: map[string]decimal.Decimal{"fast": decimal.FromInt(fast), "slow": decimal.FromInt(slow), "stop_pct": num("0.3")},
 			})
 			return strategy.Pipeline{Strategy: chosen}, err
 		}

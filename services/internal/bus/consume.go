@@ -16,7 +16,7 @@ const (
 	riskAckWait = 5 * time.Second
 	// maxPending bounds the messages that a consumer has handed out and not had acked.
 	maxPending = 10_000
-	prefetch   = 512
+	prefetch   = 128
 	// checkInterval is how often a consumer is checked to be still there.
 	checkInterval = 2 * time.Second
 )

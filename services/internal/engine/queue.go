@@ -11,7 +11,9 @@ import (
 
 const (
 	// maxDecisions bounds a step, and so the time for which a risk command can wait behind one.
-	maxDecisions = 128
+	maxDecisions = 32
+	// keptLanes is how many lanes there may be before idle ones are dropped.
+	keptLanes = 128
 	// deepBacklog is how many of a bot's intents must be ahead of its exit before the exit skips them.
 	deepBacklog = 32
 	// expiryMargin keeps an intent from being claimed with no time left to reach the venue.
@@ -232,7 +234,7 @@ func (e *Engine) admitEntries() {
 	}
 	for _, l := range e.queue.lanes.all {
 		l.stalled = false
-		if len(l.queue) == 0 && l.placing == 0 && len(e.queue.lanes.all) > maxDecisions {
+		if len(l.queue) == 0 && l.placing == 0 && len(e.queue.lanes.all) > keptLanes {
 			e.queue.lanes.drop(l.key)
 		}
 	}

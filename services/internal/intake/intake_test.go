@@ -3,6 +3,7 @@ package intake_test
 import (
 	"context"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sync/errgroup"
@@ -180,4 +181,21 @@ func TestEachRoleHasOnlyItsOwnRights(t *testing.T) {
 	denied(desk, "DELETE FROM trading.positions", "UPDATE trading.risk_state SET executor_epoch = 9", "INSERT INTO trading.audit DEFAULT VALUES")
 	denied(executor, "DELETE FROM trading.limits", "UPDATE trading.order_intents SET body = '{}'", "INSERT INTO trading.audit DEFAULT VALUES")
 	denied(f.Pool, "UPDATE trading.audit SET detail = ''", "DELETE FROM trading.audit", "TRUNCATE trading.audit")
+}
+
+func TestASubmitInSQLWakesTheRelay(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	listener, err := f.Pool.Acquire(t.Context())
+	require.NoError(t, err)
+	defer listener.Release()
+	_, err = listener.Exec(t.Context(), "LISTEN outbox")
+	require.NoError(t, err)
+
+	_, err = submitSQL(t, f.asBot, holdJSON, 0)
+	require.NoError(t, err)
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	_, err = listener.Conn().WaitForNotification(ctx)
+	require.NoError(t, err)
 }

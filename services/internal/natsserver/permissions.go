@@ -76,7 +76,7 @@ var servicePermissions = map[User]Permissions{
 			"$JS.API.CONSUMER.*." + bus.IntentStream + ".>", "$JS.API.CONSUMER.MSG.NEXT." + bus.IntentStream + ".*",
 			"$JS.API.CONSUMER.*." + bus.RiskStream + ".>", "$JS.API.CONSUMER.MSG.NEXT." + bus.RiskStream + ".*",
 		},
-		Subscribe: []string{serviceInbox},
+		Subscribe: []string{serviceInbox, event.NudgeSubject},
 	},
 	Manager: {
 		Publish:   []string{event.NudgeSubject, event.RiskSubject},

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"net/url"
+	"runtime"
 	"slices"
 	"strconv"
 	"strings"
@@ -116,7 +117,8 @@ func (p plan) isSimulated(name event.Account) bool {
 
 // settings returns what every child starts from: no key, and no URL that holds a password.
 func (p plan) settings(simulatorOf func(event.Account) *url.URL) Env {
-	env := Env{}
+	// The parts share one machine. Were each to spread over all its cores, they would mostly wake idle threads.
+	env := Env{"GOMAXPROCS": strconv.Itoa(max(1, runtime.GOMAXPROCS(0)/2))}
 	for name, value := range p.environ {
 		secret := strings.HasPrefix(name, DatabaseURLVariable) || strings.HasPrefix(name, NATSURLVariable) || isManagersOwn(name)
 		if slices.Contains(inherited, name) || config.IsSetting(name) && !secret {

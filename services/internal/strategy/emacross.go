@@ -27,7 +27,7 @@ type emaCross struct {
 
 func newEMACross(settings Settings) (Strategy, error) {
 	params, err := withDefaults(settings.Params, map[string]decimal.Decimal{
-		"fast": decimal.FromInt(12), "slow": decimal.FromInt(26), "stop_percent": decimal.One,
+		"fast": decimal.FromInt(12), "slow": decimal.FromInt(26), "stop_pct": decimal.One,
 	})
 	if err != nil {
 		return nil, err
@@ -38,9 +38,9 @@ func newEMACross(settings Settings) (Strategy, error) {
 		fast < 1 || slow <= fast || slow > maxPeriod {
 		return nil, fmt.Errorf("fast and slow must be whole numbers of bars from 1 to %d, and fast the smaller", maxPeriod)
 	}
-	stopShare := params["stop_percent"].Div(decimal.FromInt(100))
+	stopShare := params["stop_pct"].Div(decimal.FromInt(100))
 	if !stopShare.IsPositive() || !stopShare.Less(decimal.One) {
-		return nil, errors.New("stop_percent must be above 0 and below 100")
+		return nil, errors.New("stop_pct must be above 0 and below 100")
 	}
 	return &emaCross{
 		Settings: settings, fastPeriod: int(fast), slowPeriod: int(slow), stopShare: stopShare,

@@ -78,7 +78,7 @@ func TestBadSettingsAreNamed(t *testing.T) {
 	require.ErrorContains(t, err, "choose from ema_cross")
 	_, err = strategy.New("ema_cross", strategy.Settings{Symbol: "X"})
 	require.ErrorContains(t, err, "size_usd")
-	for name, value := range map[string]string{"quick": "1", "fast": "26", "slow": "30.5", "stop_percent": "0"} {
+	for name, value := range map[string]string{"quick": "1", "fast": "26", "slow": "30.5", "stop_pct": "0"} {
 		_, err := strategy.New("ema_cross", settings(map[string]decimal.Decimal{name: decimal.MustParse(value)}))
 		require.ErrorContains(t, err, name)
 	}

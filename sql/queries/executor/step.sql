@@ -3,6 +3,12 @@
 
 -- name: StepBegin :one
 -- Takes the account's lock, and reads what the step needs in the same round trip.
+WITH wanted AS (
+    SELECT (n).bot_id::text AS bot_id, (n).intent_id::text AS intent_id FROM json_populate_recordset(NULL::trading.order_intents, @intents::json) n
+    UNION ALL
+    (SELECT w.bot_id, w.intent_id FROM trading.order_intents w
+     WHERE w.account = @account::text AND w.decided_at IS NULL AND w.id > @above::bigint ORDER BY w.id LIMIT @unnamed::integer)
+)
 SELECT r.executor_epoch, r.controls_version, r.halted, r.reducing, r.rule, r.reason, r.changed_at,
     -- Dry runs come last and few at a time, so that no number of them can delay a halt.
     (SELECT json_agg(c) FROM (
@@ -13,9 +19,10 @@ SELECT r.executor_epoch, r.controls_version, r.halted, r.reducing, r.rule, r.rea
      CROSS JOIN LATERAL (SELECT * FROM trading.bot_leases b WHERE (b.bot_id, b.epoch) = (k.bot_id, k.epoch) OFFSET 0) l
      WHERE l.released_at IS NOT NULL OR l.expires_at > clock_timestamp())::json AS good_leases,
     (SELECT json_agg(i ORDER BY i.id)
-     FROM json_populate_recordset(NULL::trading.order_intents, @intents::json) k
+     FROM wanted k
      CROSS JOIN LATERAL (SELECT * FROM trading.intents_to_decide d WHERE (d.bot_id, d.intent_id) = (k.bot_id, k.intent_id) OFFSET 0) i
      WHERE i.account = @account::text)::json AS intents,
+    pg_current_xact_id()::text::bigint AS own_xid, pg_snapshot_xmin(pg_current_snapshot())::text::bigint AS oldest_open_xid,
     clock_timestamp()::timestamptz AS now
 FROM (SELECT * FROM trading.risk_state s WHERE s.account = @account::text FOR NO KEY UPDATE) r;
 

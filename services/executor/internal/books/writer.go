@@ -104,6 +104,15 @@ type Step struct {
 	GoodLeases []engine.Lease
 	// Intents are those of the intents asked for that have a row.
 	Intents []Intent
+	// XID is this transaction's. Every transaction before OldestOpenXID had ended when it read.
+	XID, OldestOpenXID int64
+}
+
+// Wanted says which intents a step reads: those named, and up to Unnamed of the undecided ones whose Seq is past Above.
+type Wanted struct {
+	Named   []engine.IntentKey
+	Unnamed int32
+	Above   int64
 }
 
 // Intent is a row of trading.order_intents.
@@ -114,10 +123,13 @@ type Intent struct {
 }
 
 // Begin opens a step. Until Commit, no halt, change of limits or new leader can take effect.
-func (w *Writer) Begin(ctx context.Context, intents []engine.IntentKey, leases []engine.Lease) (Step, error) {
+func (w *Writer) Begin(ctx context.Context, wanted Wanted, leases []engine.Lease) (Step, error) {
 	var e encoder
 	w.pipeline.batch.Queue("BEGIN")
-	row, err := w.queries.StepBegin(ctx, w.account, e.encode(append([]engine.Lease{}, leases...)), e.encode(append([]engine.IntentKey{}, intents...)))
+	row, err := w.queries.StepBegin(ctx, executordb.StepBeginParams{
+		Account: w.account, Leases: e.encode(append([]engine.Lease{}, leases...)),
+		Intents: e.encode(append([]engine.IntentKey{}, wanted.Named...)), Unnamed: wanted.Unnamed, Above: wanted.Above,
+	})
 	if err != nil {
 		return Step{}, fmt.Errorf("begin a step: %w", err)
 	}
@@ -125,7 +137,7 @@ func (w *Writer) Begin(ctx context.Context, intents []engine.IntentKey, leases [
 		return Step{}, ErrDeposed
 	}
 	step := Step{
-		Now: row.Now.UTC(), ControlsVersion: row.ControlsVersion,
+		Now: row.Now.UTC(), ControlsVersion: row.ControlsVersion, XID: row.OwnXid, OldestOpenXID: row.OldestOpenXid,
 		Latch: engine.Standing{State: event.Active, Rule: event.Rule(row.Rule), Reason: row.Reason, ChangedAt: row.ChangedAt},
 	}
 	if row.Halted {

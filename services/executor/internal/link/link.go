@@ -77,6 +77,3 @@ func Persist(ctx context.Context, log *slog.Logger, what string, attempt func() 
 		pause = min(2*pause, longestPause)
 	}
 }
-
-// Sleep waits, and reports false if ctx ended first.
-func Sleep(ctx context.Context, duration time.Duration) bool { return timing.Sleep(ctx, duration) }

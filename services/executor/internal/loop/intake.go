@@ -1,6 +1,7 @@
 package loop
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
 	"slices"
@@ -8,6 +9,7 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/sluice-trading/sluice/pkg/event"
@@ -18,7 +20,7 @@ import (
 
 const (
 	// maxLoad is how many intents one step reads.
-	maxLoad = 128
+	maxLoad = 32
 	// maxWaiting is how many intents are held in memory. Exits are read whatever the number.
 	maxWaiting = 50_000
 	maxSwept   = 2 * maxWaiting
@@ -37,10 +39,13 @@ type intake struct {
 	urgent    []engine.IntentKey
 	swept     []books.Undecided
 	announced []engine.IntentKey
+	lookout   lookout
+	// early are the intents that were read before their messages came.
+	early map[engine.IntentKey]bool
 }
 
 func newIntake(t *term) *intake {
-	return &intake{term: t, messages: map[engine.IntentKey]jetstream.Msg{}}
+	return &intake{term: t, messages: map[engine.IntentKey]jetstream.Msg{}, early: map[engine.IntentKey]bool{}}
 }
 
 func (i *intake) start() {
@@ -51,6 +56,14 @@ func (i *intake) start() {
 				func() { i.mail.put(func(b *batch) { b.resubscribed = true }) },
 				func(message jetstream.Msg) { i.read(message, cancels) })
 		})
+	}
+	nudges, err := i.Bus.NATS.Subscribe(event.NudgeSubject, func(nudge *nats.Msg) {
+		if string(nudge.Data) == string(account) {
+			i.mail.put(func(b *batch) { b.nudged = true })
+		}
+	})
+	if err == nil { // It fails only on a closed connection.
+		context.AfterFunc(i.ctx, func() { _ = nudges.Unsubscribe() })
 	}
 }
 
@@ -80,15 +93,18 @@ func (i *intake) deadLetter(message jetstream.Msg, reason string) {
 	_ = message.Term()
 }
 
-func (i *intake) receive(notices []notice) {
-	for _, n := range notices {
+func (i *intake) receive(arrived *batch) {
+	i.lookout.nudged = i.lookout.nudged || arrived.nudged
+	for _, n := range arrived.notices {
 		earlier := i.messages[n.key]
 		if earlier != nil && !sameMessage(earlier, n.message) {
 			_ = earlier.Ack() // The relay published the row twice. One message is enough to hold.
 		}
 		i.messages[n.key] = n.message
+		early := i.early[n.key]
+		delete(i.early, n.key)
 		switch {
-		case i.engine.Holds(n.key):
+		case early || i.engine.Holds(n.key):
 			i.answer(n.key)
 		case earlier != nil:
 		case n.cancel:
@@ -125,7 +141,11 @@ func (i *intake) sweep() error {
 func (i *intake) room() int { return max(0, min(maxLoad, maxWaiting-i.engine.Waiting())) }
 
 func (i *intake) hasWork() bool {
-	return !i.draining && (len(i.urgent) > 0 || len(i.swept)+len(i.announced) > 0 && i.room() > 0)
+	return !i.draining && (len(i.urgent) > 0 || len(i.swept)+len(i.announced) > 0 && i.room() > 0 || i.mayLook())
+}
+
+func (i *intake) mayLook() bool {
+	return i.lookout.nudged && len(i.urgent)+len(i.swept)+len(i.announced)+i.engine.Waiting() == 0
 }
 
 // backlog is the Seq of the oldest intent known to be unread, or zero.
@@ -137,9 +157,12 @@ func (i *intake) backlog() int64 {
 }
 
 // next picks the intents that the coming step reads.
-func (i *intake) next() []engine.IntentKey {
-	if i.draining {
-		return nil
+func (i *intake) next() books.Wanted {
+	switch {
+	case i.draining:
+		return books.Wanted{}
+	case i.mayLook():
+		return i.lookout.ask()
 	}
 	var wanted []engine.IntentKey
 	taken := map[engine.IntentKey]bool{}
@@ -160,19 +183,25 @@ func (i *intake) next() []engine.IntentKey {
 			want(key)
 		}
 	}
-	return wanted
+	return books.Wanted{Named: wanted}
 }
 
 // settle answers the messages of the intents that a committed step read or moved on.
-func (i *intake) settle(wanted []engine.IntentKey, read []books.Intent, changes *engine.Changes) {
-	exists := make(map[engine.IntentKey]bool, len(read))
-	for _, intent := range read {
+func (i *intake) settle(wanted books.Wanted, step *books.Step, changes *engine.Changes) {
+	i.lookout.saw(wanted, step)
+	if len(i.early) > maxWaiting {
+		clear(i.early) // The bus is down. Each message that does come costs a read.
+	}
+	exists := make(map[engine.IntentKey]bool, len(step.Intents))
+	for _, intent := range step.Intents {
 		exists[intent.Key()] = true
-		if intent.Decided && i.messages[intent.Key()] != nil {
+		if i.messages[intent.Key()] == nil {
+			i.early[intent.Key()] = true
+		} else if intent.Decided {
 			i.Metrics.duplicateIntents.Inc()
 		}
 	}
-	for _, key := range wanted {
+	for _, key := range wanted.Named {
 		if message := i.messages[key]; message != nil && !exists[key] {
 			delete(i.messages, key)
 			i.workers.Go(func() {

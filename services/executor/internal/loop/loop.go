@@ -1,7 +1,7 @@
 // Package loop is the single writer of an account, for one term of leadership.
 //
-// Each step takes whatever has arrived as one batch, with no timer, so it is quick when idle and
-// cheap under load. It locks the account, lets the engine decide, commits, and only then calls the
+// A step starts as soon as there is work, and carries what arrived during the last one, so batches
+// grow with the load. It locks the account, lets the engine decide, commits, and only then calls the
 // venue and acks messages. Any failure ends the term: the next one starts from what was committed.
 package loop
 
@@ -11,6 +11,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/sluice-trading/sluice/internal/timing"
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/executor/internal/books"
 	"github.com/sluice-trading/sluice/services/executor/internal/link"
@@ -20,6 +21,8 @@ import (
 )
 
 const (
+	// giveWay is how long a step waits for a risk command that is on its way to the table.
+	giveWay = 10 * time.Millisecond
 	// sweepInterval is the backstop for every wake-up that can be lost.
 	sweepInterval = time.Second
 	// drainTime is how long a stopping leader waits for the answers to calls that it has made.
@@ -89,7 +92,7 @@ func (a *Account) Lead(ctx context.Context, lease *leader.Term) error {
 	defer t.workers.Wait()
 	defer stop()
 	defer context.AfterFunc(ctx, func() {
-		if !lease.Held() || link.Sleep(t.ctx, drainTime) {
+		if !lease.Held() || timing.Sleep(t.ctx, drainTime) {
 			stop()
 		}
 	})()
@@ -113,11 +116,18 @@ func (t *term) run(ctx context.Context) error {
 	stopping := ctx.Done()
 
 	for due, sweep := true, true; ; {
+		if t.commandCame() {
+			// It gets a step of its own, which is over sooner than one that carries a backlog too.
+			if err := t.step(nil, books.Wanted{}); err != nil {
+				return err
+			}
+			due = true
+		}
 		batch := t.mail.take()
 		for _, quote := range batch.quotes {
 			due = t.engine.Quote(quote) || due
 		}
-		t.intake.receive(batch.notices)
+		t.intake.receive(&batch)
 		if sweep || batch.resubscribed {
 			if err := t.intake.sweep(); err != nil {
 				return err
@@ -126,7 +136,7 @@ func (t *term) run(ctx context.Context) error {
 			t.feeds.keepAlive()
 		}
 		if due || sweep || len(batch.inputs) > 0 || t.intake.hasWork() {
-			if err := t.step(batch.inputs); err != nil {
+			if err := t.step(batch.inputs, t.intake.next()); err != nil {
 				return err
 			}
 			timer.Reset(min(t.clock.until(t.engine.NextWake()), sweepInterval))
@@ -151,5 +161,26 @@ func (t *term) run(ctx context.Context) error {
 		case <-t.ctx.Done():
 			return t.ctx.Err()
 		}
+	}
+}
+
+// commandCame reports whether a risk command has been stored behind a backlog of intents. It gives
+// way briefly to one that is being stored, which would otherwise find the next step under way.
+func (t *term) commandCame() bool {
+	if !t.ready || t.engine.Waiting() == 0 && !t.intake.hasWork() {
+		return false
+	}
+	if t.CommandsBehind() {
+		select {
+		case <-t.Commands:
+			return true
+		case <-time.After(giveWay):
+		}
+	}
+	select {
+	case <-t.Commands:
+		return true
+	default:
+		return false
 	}
 }

@@ -13,7 +13,7 @@ import (
 )
 
 // maxInputs bounds a step, and so the time for which a risk command can wait behind one.
-const maxInputs = 512
+const maxInputs = 96
 
 // input is something from the venue's side, for the engine.
 type input struct {
@@ -35,6 +35,8 @@ type batch struct {
 	notices []notice
 	// resubscribed is true if notices may have been lost.
 	resubscribed bool
+	// nudged is true if a submitter has said that it committed an intent.
+	nudged bool
 }
 
 // mailbox collects what arrives while a step runs. Posting never blocks. Its size is bounded by

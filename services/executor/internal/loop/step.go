@@ -14,9 +14,9 @@ import (
 )
 
 // step is one transaction: lock and read, decide, commit. Nothing leaves the process before it ends.
-func (t *term) step(inputs []input) error {
+func (t *term) step(inputs []input, wanted books.Wanted) error {
 	began := time.Now()
-	wanted, leases := t.intake.next(), t.engine.Leases()
+	leases := t.engine.Leases()
 	step, err := t.writer.Begin(t.ctx, wanted, leases)
 	if err != nil {
 		return err
@@ -148,7 +148,7 @@ func (t *term) command(c command.Command) {
 	})
 }
 
-func (t *term) afterCommit(step *books.Step, changes *engine.Changes, wanted []engine.IntentKey, took time.Duration) {
+func (t *term) afterCommit(step *books.Step, changes *engine.Changes, wanted books.Wanted, took time.Duration) {
 	if len(changes.Events)+len(changes.Fills) > 0 {
 		_ = t.Bus.NATS.Publish(event.NudgeSubject, nil) // The relay also polls.
 	}
@@ -161,7 +161,7 @@ func (t *term) afterCommit(step *books.Step, changes *engine.Changes, wanted []e
 	if changes.Reconnect {
 		t.feeds.reconnect()
 	}
-	t.intake.settle(wanted, step.Intents, changes)
+	t.intake.settle(wanted, step, changes)
 	t.Metrics.count(step, changes, took)
 	t.log(changes)
 	// Under a ban there is nothing to wait for: the executor is doing all that it may.

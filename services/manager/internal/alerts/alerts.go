@@ -27,7 +27,7 @@ import (
 )
 
 const (
-	pollInterval = 500 * time.Millisecond
+	pollInterval = time.Second
 	queryTimeout = 5 * time.Second
 	sendTimeout  = 10 * time.Second
 	// claimLife outlasts a send and its record, so only a dead manager's claim lapses.

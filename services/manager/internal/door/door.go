@@ -21,8 +21,8 @@ type Door struct {
 	Log      *slog.Logger
 	Pool     *pgxpool.Pool
 	Throttle *access.Throttle
-	// Nudge wakes the relay after a commit.
-	Nudge func()
+	// Nudge wakes the relay and the account's executor after a commit.
+	Nudge func(event.Account)
 }
 
 // Caller is an authenticated submitter.
@@ -52,13 +52,13 @@ func (d *Door) Submit(ctx context.Context, caller Caller, intent event.Intent) (
 		return event.Receipt{}, err
 	}
 	receipt, err := intake.Submit(ctx, d.Pool, intent)
-	d.announce(caller, receipt, err)
+	d.announce(caller, intent.Account, receipt, err)
 	return receipt, err
 }
 
 // announce wakes the relay even after an error, since the commit may have gone through.
-func (d *Door) announce(caller Caller, receipt event.Receipt, err error) {
-	if d.Nudge(); err == nil {
+func (d *Door) announce(caller Caller, account event.Account, receipt event.Receipt, err error) {
+	if d.Nudge(account); err == nil {
 		d.Log.Info("submitted", "bot_id", receipt.Bot, "intent_id", receipt.IntentID, "caller", caller.Name, "replay", receipt.IdempotentReplay)
 	}
 }

@@ -43,6 +43,6 @@ func (d *Door) SubmitOnceWithin(ctx context.Context, caller Caller, intent event
 		receipt, err = intake.Submit(ctx, tx, intent)
 		return err
 	})
-	d.announce(caller, receipt, err)
+	d.announce(caller, intent.Account, receipt, err)
 	return receipt, err
 }

@@ -58,16 +58,18 @@ func (h *Hub) Readers() int64 { return h.readers.Load() }
 
 // Run reads until ctx ends. It outlasts an outage of Postgres.
 func (h *Hub) Run(ctx context.Context) {
-	ticker := time.NewTicker(pollInterval)
-	defer ticker.Stop()
 	var at *Cursor
 	var next floor
 	for {
+		var poll <-chan time.Time
+		if at != nil || h.Readers() > 0 {
+			poll = time.After(pollInterval)
+		}
 		select {
 		case <-ctx.Done():
 			return
 		case <-h.wake:
-		case <-ticker.C:
+		case <-poll:
 		}
 		if h.Readers() == 0 {
 			if at != nil {

@@ -250,6 +250,12 @@ func (q *Queries) RiskStateResumedAt(ctx context.Context, account string) ([]tim
 
 const stepBegin = `-- name: StepBegin :one
 
+WITH wanted AS (
+    SELECT (n).bot_id::text AS bot_id, (n).intent_id::text AS intent_id FROM json_populate_recordset(NULL::trading.order_intents, $3::json) n
+    UNION ALL
+    (SELECT w.bot_id, w.intent_id FROM trading.order_intents w
+     WHERE w.account = $1::text AND w.decided_at IS NULL AND w.id > $4::bigint ORDER BY w.id LIMIT $5::integer)
+)
 SELECT r.executor_epoch, r.controls_version, r.halted, r.reducing, r.rule, r.reason, r.changed_at,
     -- Dry runs come last and few at a time, so that no number of them can delay a halt.
     (SELECT json_agg(c) FROM (
@@ -260,12 +266,21 @@ SELECT r.executor_epoch, r.controls_version, r.halted, r.reducing, r.rule, r.rea
      CROSS JOIN LATERAL (SELECT bot_id, epoch, holder, shared, acquired_at, expires_at, released_at FROM trading.bot_leases b WHERE (b.bot_id, b.epoch) = (k.bot_id, k.epoch) OFFSET 0) l
      WHERE l.released_at IS NOT NULL OR l.expires_at > clock_timestamp())::json AS good_leases,
     (SELECT json_agg(i ORDER BY i.id)
-     FROM json_populate_recordset(NULL::trading.order_intents, $3::json) k
+     FROM wanted k
      CROSS JOIN LATERAL (SELECT id, account, bot_id, intent_id, lease_epoch, status, approved_by, created_at, body, expires_us, decided, lease_good FROM trading.intents_to_decide d WHERE (d.bot_id, d.intent_id) = (k.bot_id, k.intent_id) OFFSET 0) i
      WHERE i.account = $1::text)::json AS intents,
+    pg_current_xact_id()::text::bigint AS own_xid, pg_snapshot_xmin(pg_current_snapshot())::text::bigint AS oldest_open_xid,
     clock_timestamp()::timestamptz AS now
 FROM (SELECT account, halted, reducing, rule, reason, changed_at, executor_epoch, controls_version FROM trading.risk_state s WHERE s.account = $1::text FOR NO KEY UPDATE) r
 `
+
+type StepBeginParams struct {
+	Account string
+	Leases  []byte
+	Intents []byte
+	Above   int64
+	Unnamed int32
+}
 
 type StepBeginRow struct {
 	ExecutorEpoch   int64
@@ -278,14 +293,22 @@ type StepBeginRow struct {
 	Commands        []byte
 	GoodLeases      []byte
 	Intents         []byte
+	OwnXid          int64
+	OldestOpenXid   int64
 	Now             time.Time
 }
 
 // These plans are made once, perhaps while the tables are empty. So a batch of keys is looked up
 // through a LATERAL that OFFSET 0 keeps from being reordered, and an update names its keys in an array too.
 // Takes the account's lock, and reads what the step needs in the same round trip.
-func (q *Queries) StepBegin(ctx context.Context, account string, leases []byte, intents []byte) (StepBeginRow, error) {
-	row := q.db.QueryRow(ctx, stepBegin, account, leases, intents)
+func (q *Queries) StepBegin(ctx context.Context, arg StepBeginParams) (StepBeginRow, error) {
+	row := q.db.QueryRow(ctx, stepBegin,
+		arg.Account,
+		arg.Leases,
+		arg.Intents,
+		arg.Above,
+		arg.Unnamed,
+	)
 	var i StepBeginRow
 	err := row.Scan(
 		&i.ExecutorEpoch,
@@ -298,6 +321,8 @@ func (q *Queries) StepBegin(ctx context.Context, account string, leases []byte, 
 		&i.Commands,
 		&i.GoodLeases,
 		&i.Intents,
+		&i.OwnXid,
+		&i.OldestOpenXid,
 		&i.Now,
 	)
 	return i, err
