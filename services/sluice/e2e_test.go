@@ -159,7 +159,8 @@ func TestTheDemoTradesAndNoKeyIsWrittenDown(t *testing.T) {
 	for _, line := range []string{"audit --format jsonl", "--json orders", "--json status", "--json alerts", "doctor"} {
 		written[line] = o.sluice(line)
 	}
-	metrics := checked(http.Get(o.stack.Env[stack.HealthVariable(stack.Executor)] + "/metrics"))
+	metrics, err := http.Get(o.stack.Env[stack.HealthVariable(stack.Executor)] + "/metrics")
+	o.must(err)
 	defer metrics.Body.Close()
 	written["metrics"] = string(checked(io.ReadAll(metrics.Body)))
 	for _, path := range checked(filepath.Glob(stack.Files(o.stack.Dir).Log("*"))) {

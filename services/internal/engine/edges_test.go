@@ -91,3 +91,14 @@ func TestARestingFlipIsJudgedAgainWhenItsPositionGoes(t *testing.T) {
 		}
 	}
 }
+
+func TestAFlattenDoesNotWaitForEverForATradeThatTheVenueNeverShows(t *testing.T) {
+	w := newWorld(t)
+	w.submit("a", "x", `"side":"buy","qty":4`)
+	w.offer("a", "half", `"action":"close_position","fraction":0.5`)
+	w.answer(true, nil)
+	w.venue.stream, w.venue.trades = nil, w.venue.trades[:1]
+	w.issue(flatten)
+	w.wait(time.Minute)
+	require.Equal(t, "0", w.venue.position.String())
+}

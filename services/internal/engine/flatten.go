@@ -146,7 +146,7 @@ func (e *Engine) closeListing(l *listing, g *goal) {
 	held := order.Holding{Qty: l.atVenue()}
 	for _, s := range l.slots {
 		held.Lots = append(held.Lots, s.Lots...)
-		if s.closeInFlight(true) {
+		if e.closeInFlight(s, true) {
 			return
 		}
 	}
@@ -192,16 +192,20 @@ func (e *Engine) closeName() event.OrderID {
 }
 
 // closeInFlight reports whether an order that closes the position has yet to be answered or booked.
-// Where the venue enforces reduce-only, one whose outcome has been unknown for a while need not be waited for.
-func (s *slot) closeInFlight(venueEnforces bool) bool {
+// Where the venue enforces reduce-only, one that a lookup has missed, or that is long overdue, need not be waited for.
+func (e *Engine) closeInFlight(s *slot, venueEnforces bool) bool {
 	return slices.ContainsFunc(s.exits, func(o *tracked) bool {
-		return o.Working() && o.Immediate() && len(o.quarantine) == 0 && (!venueEnforces || o.Status != event.StatusUnknown || o.look.misses == 0)
+		if !o.Working() || !o.Immediate() || len(o.quarantine) > 0 {
+			return false
+		}
+		missed := o.Status == event.StatusUnknown && o.look.misses > 0
+		return !venueEnforces || !missed && !e.due(o.UpdatedAt.Add(2*e.settings.Timing.InFlightThreshold.Duration))
 	})
 }
 
 func (e *Engine) mayClose(s *slot) bool {
 	sole := len(s.listing.slots) == 1 && !e.settings.Account.AllowOppositePositions
-	return e.reconciled && !s.closeInFlight(sole) && e.due(s.closer.nextAt)
+	return e.reconciled && !e.closeInFlight(s, sole) && e.due(s.closer.nextAt)
 }
 
 func (e *Engine) closeSlot(s *slot, qty decimal.Decimal, reason string, name func() order.Order) {

@@ -102,11 +102,12 @@ func TestAStopThatCannotBePlacedClosesThePosition(t *testing.T) {
 	for until := w.now.Add(20 * time.Second); w.now.Before(until); w.now = w.now.Add(100 * time.Millisecond) {
 		w.step(func() {})
 		for len(w.calls)+len(w.venue.stream) > 0 {
-			if len(w.calls) == 0 {
+			switch {
+			case len(w.calls) == 0:
 				w.deliver(0)
-			} else if w.calls[0].Request.Type == event.StopMarket {
+			case w.calls[0].Request.Type == event.StopMarket:
 				w.answer(false, refused)
-			} else {
+			default:
 				w.answer(true, nil)
 			}
 		}

@@ -128,14 +128,14 @@ func (e *Engine) dryRun(c command.Command) (*command.Result, error) {
 	if in.Malformed == "" && e.tooLate(in.ExpiresAt) {
 		p = plan{status: event.StatusExpired, rule: Expired, detail: "expires_at has passed"}
 	}
-	if p.status == event.StatusPending {
-		if len(p.inTheWay) > 0 {
-			p = plan{status: event.StatusAccepted, detail: fmt.Sprintf("%d resting exits would be cancelled first", len(p.inTheWay))}
-		} else if e.now.Sub(c.IssuedAt) < 2*firstPriceWait {
-			return nil, errNotYet
-		} else {
-			p.detail = "it would wait for the venue, or for orders that are on their way"
-		}
+	switch {
+	case p.status != event.StatusPending:
+	case len(p.inTheWay) > 0:
+		p = plan{status: event.StatusAccepted, detail: fmt.Sprintf("%d resting exits would be cancelled first", len(p.inTheWay))}
+	case e.now.Sub(c.IssuedAt) < 2*firstPriceWait:
+		return nil, errNotYet
+	default:
+		p.detail = "it would wait for the venue, or for orders that are on their way"
 	}
 	entry := intentEntry(audit.DryRun, in, p)
 	entry.Actor = c.Actor

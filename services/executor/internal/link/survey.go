@@ -215,12 +215,11 @@ func (s *surveyor) attribute(ctx context.Context, trades []order.Trade) (map[ord
 }
 
 func (s *surveyor) flows(ctx context.Context) (err error) {
-	if !s.Full || s.FlowsSince.IsZero() || s.IncomeErr != nil {
-		return nil
-	}
-	var flows []order.CashFlow
-	if flows, s.IncomeErr = s.link.CashFlows(ctx, s.FlowsSince); s.IncomeErr == nil {
-		s.Flows, err = s.books.UnbookedFlows(ctx, flows)
+	if s.Full && !s.FlowsSince.IsZero() && s.IncomeErr == nil {
+		var flows []order.CashFlow
+		if flows, s.IncomeErr = s.link.CashFlows(ctx, s.FlowsSince); s.IncomeErr == nil {
+			s.Flows, err = s.books.UnbookedFlows(ctx, flows)
+		}
 	}
 	return err
 }

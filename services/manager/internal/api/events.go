@@ -87,7 +87,7 @@ func (s *Server) follow(w http.ResponseWriter, c caller, from *feed.Cursor) erro
 	defer reader.Close()
 	conn, err := (&websocket.Upgrader{CheckOrigin: s.trustsOrigin}).Upgrade(w, c.request, nil)
 	if err != nil {
-		return nil //nolint:nilerr // Upgrade has answered.
+		return nil // Upgrade has answered.
 	}
 	defer conn.Close()
 	// A client has nothing to say. Reading answers its pings and notices its going.

@@ -17,7 +17,8 @@ export function price(text, tick) {
 }
 
 export const words = (name) => name.replaceAll('_', ' ');
-export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+/** Text that starts with the name of a setting or a field keeps that name as it is. */
+export const capital = (text) => (/^\w+[_=]/.test(text) ? text : text.charAt(0).toUpperCase() + text.slice(1));
 export const label = (name) => capital(words(name));
 export const count = (n, noun) => `${n.toLocaleString('en')} ${noun}${n === 1 ? '' : 's'}`;
 
