@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 )
@@ -69,7 +70,7 @@ func compareHistory(ctx context.Context, r *rig, s settings) error {
 	return withBots(ctx, r, func(f fleet) error {
 		a := f.arm(unfilled)
 		for _, past := range []int{s.history / 10, s.history} {
-			memory, err := fillHistory(ctx, r, a, past)
+			memory, err := fillHistory(ctx, r, past)
 			if err != nil {
 				return err
 			}
@@ -96,14 +97,14 @@ func compareHistory(ctx context.Context, r *rig, s settings) error {
 }
 
 // fillHistory sends real orders until the venue has had so many, and samples the executor's memory after each tenth.
-func fillHistory(ctx context.Context, r *rig, a *arm, total int) (megabytes []float64, err error) {
+func fillHistory(ctx context.Context, r *rig, total int) (megabytes []float64, err error) {
 	const chunk = 10_000 // Small enough that no intent expires in the queue.
 	executor, err := r.pid("executor")
 	if err != nil {
 		return nil, err
 	}
 	for sent := 0; sent < total; {
-		if _, err := a.throughput(ctx, r.venue, chunk); err != nil {
+		if err := errors.Join(r.commitBacklog(ctx, chunk), r.quiesce(ctx)); err != nil {
 			return nil, err
 		}
 		if sent, err = r.venue.count(ctx); err != nil {
@@ -117,5 +118,5 @@ func fillHistory(ctx context.Context, r *rig, a *arm, total int) (megabytes []fl
 			megabytes = append(megabytes, all[executor].megabytes)
 		}
 	}
-	return megabytes, r.quiesce(ctx)
+	return megabytes, nil
 }

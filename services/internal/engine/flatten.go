@@ -199,7 +199,7 @@ func (e *Engine) closeInFlight(s *slot, venueEnforces bool) bool {
 			return false
 		}
 		missed := o.Status == event.StatusUnknown && o.look.misses > 0
-		return !venueEnforces || !missed && !e.due(o.UpdatedAt.Add(2*e.settings.Timing.InFlightThreshold.Duration))
+		return !venueEnforces || !missed && !e.due(o.Deadline.Add(e.settings.Timing.InFlightThreshold.Duration))
 	})
 }
 

@@ -116,6 +116,7 @@ func (e *Engine) book(o *tracked, record TradeRecord) {
 // move changes one position. The fill comes with its ids, and leaves with its figures.
 func (e *Engine) move(s *slot, trade order.Trade, fill FillRecord) {
 	l, change := s.listing, trade.Side.Signed(trade.Qty)
+	l.dirty = l.dirty || s.Qty.IsZero() // A new position is shown with its mark from the start.
 	s.shrank = s.shrank || s.Reducible(trade.Side).IsPositive()
 	realised := s.Book(ledger.Move{Change: change, Price: trade.Price, Multiplier: l.multiplier(), At: trade.At, TradeID: trade.ID})
 	s.TrimGuards()
