@@ -50,8 +50,9 @@ func (d *dispatcher) laneDepth() int {
 	return int(min(max(laneTime/max(d.latency, time.Microsecond), 1), maxLaneDepth))
 }
 
-// send starts a call. stampLag is how much later than the stored send time it may have been signed.
-func (d *dispatcher) send(call engine.Call, stampLag time.Duration) {
+// send starts a call. stampLag is how much later than the stored send time it may have been signed,
+// and leaveBy is its deadline on this machine's clock.
+func (d *dispatcher) send(call engine.Call, stampLag time.Duration, leaveBy time.Time) {
 	d.unanswered++
 	var before, mine *turn
 	if call.Kind != engine.Cancel {
@@ -67,7 +68,7 @@ func (d *dispatcher) send(call engine.Call, stampLag time.Duration) {
 		d.tails[key] = mine
 	}
 	d.workers.Go(func() {
-		passedOver := !d.await(call, before)
+		passedOver := !d.await(call, before, leaveBy)
 		if call.Kind != engine.Cancel {
 			d.queued.Add(-1)
 		}
@@ -92,9 +93,9 @@ func (t *turn) over() bool {
 }
 
 // await holds a call until its turn, and reports whether it should still be made.
-func (d *dispatcher) await(call engine.Call, before *turn) bool {
+func (d *dispatcher) await(call engine.Call, before *turn, leaveBy time.Time) bool {
 	if before != nil && !call.Request.Exit {
-		patience := time.NewTimer(d.clock.until(call.Deadline) / 2)
+		patience := time.NewTimer(time.Until(leaveBy) / 2)
 		defer patience.Stop()
 		select {
 		case <-patience.C:
@@ -106,7 +107,7 @@ func (d *dispatcher) await(call engine.Call, before *turn) bool {
 		}
 	}
 	// The venue would refuse a late request too, as the ticket was fixed before the commit.
-	return d.lease.Held() && (call.Kind == engine.Cancel || call.Request.Ticket.Window > 0 && d.clock.until(call.Deadline) > 0)
+	return d.lease.Held() && (call.Kind == engine.Cancel || call.Request.Ticket.Window > 0 && time.Now().Before(leaveBy))
 }
 
 func (d *dispatcher) make(call engine.Call, passedOver bool) {

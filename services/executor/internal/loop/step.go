@@ -21,7 +21,6 @@ func (t *term) step(inputs []input, wanted books.Wanted) error {
 	if err != nil {
 		return err
 	}
-	locked := time.Now()
 	t.clock.set(step.Now)
 	t.engine.Begin(step.Now, t.budget())
 	if err := t.recall(&step, inputs); err != nil {
@@ -45,15 +44,16 @@ func (t *term) step(inputs []input, wanted books.Wanted) error {
 		t.command(c)
 	}
 	changes := t.engine.Advance()
-	// The stored deadlines count from the database's clock, which was read no later than this.
-	stampLag := time.Since(locked)
+	// The stored deadlines count from when the database read its clock. Its answer may have been slow to
+	// reach us, so all that is sure is that it did so after the step began.
+	stampLag := time.Since(began)
 
 	if err := t.writer.Commit(t.ctx, step.Now, &changes.Rows); err != nil {
 		return err
 	}
 	t.dispatcher.halted.Store(t.engine.Halted())
 	for _, call := range changes.Calls {
-		t.dispatcher.send(call, stampLag)
+		t.dispatcher.send(call, stampLag, began.Add(call.Deadline.Sub(step.Now)))
 	}
 	t.afterCommit(&step, &changes, wanted, time.Since(began))
 	return nil

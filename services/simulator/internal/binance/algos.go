@@ -129,7 +129,7 @@ func (s *server) placeAlgo(r *request) (payload, error) {
 	if r.err != nil {
 		return nil, r.err
 	}
-	placed, err := s.Exchange.PlaceConditional(c)
+	placed, err := s.Exchange.PlaceConditional(c, exchange.Twist{Deadline: r.deadline})
 	return acknowledgeAlgo(placed), err
 }
 

@@ -100,6 +100,7 @@ func errBanned(now time.Time, wait time.Duration) apiError {
 
 var refusals = map[exchange.Refusal]apiError{
 	exchange.ErrUnknownSymbol:       coded(-1121, "Invalid symbol."),
+	exchange.ErrLate:                errLateAtEngine,
 	exchange.ErrNotTrading:          coded(-4140, "Invalid symbol status for opening position."),
 	exchange.ErrSide:                coded(-1117, "Invalid side."),
 	exchange.ErrQtyNotPositive:      coded(-4003, "Quantity less than or equal to zero."),

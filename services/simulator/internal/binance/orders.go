@@ -97,7 +97,9 @@ func (s *server) placeOrder(r *request) (payload, error) {
 	if r.err != nil {
 		return nil, r.err
 	}
-	placed, err := s.Exchange.Place(terms, face.Twist(r.effect))
+	twist := face.Twist(r.effect)
+	twist.Deadline = r.deadline
+	placed, err := s.Exchange.Place(terms, twist)
 	if !wantsResult || r.effect.Kind == simctl.StaleReply {
 		placed.Status, placed.Expiry, placed.ExecutedQty = event.StatusOpen, "", decimal.Zero
 	}

@@ -1,8 +1,6 @@
 package exchange
 
 import (
-	"time"
-
 	"github.com/sluice-trading/sluice/pkg/decimal"
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/simctl"
@@ -18,13 +16,16 @@ type conditionals struct {
 
 // PlaceConditional takes an order that waits for a price. Of c it reads Terms, Type, Trigger and
 // ClosesPosition. Margin and the position are looked at only when it fires.
-func (x *Exchange) PlaceConditional(c simctl.Conditional) (simctl.Conditional, error) {
+func (x *Exchange) PlaceConditional(c simctl.Conditional, twist Twist) (simctl.Conditional, error) {
 	var placed simctl.Conditional
 	err := x.updateBook(c.Symbol, func(b *book) error {
+		if twist.late(x.now) {
+			return ErrLate
+		}
 		if err := x.admitConditional(b, &c); err != nil {
 			return err
 		}
-		c.ID, c.AcceptedAt, c.CreatedAt = x.nextConditionalID(), time.Now().Round(0), x.now
+		c.ID, c.AcceptedAt, c.CreatedAt = x.nextConditionalID(), x.realNow, x.now
 		if c.ClientID == "" {
 			c.ClientID = x.rules.NameOrder("", c.ID)
 		}

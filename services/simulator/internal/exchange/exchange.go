@@ -90,8 +90,10 @@ type Exchange struct {
 	bySymbol map[event.Symbol]*book
 	offset   atomic.Int64 // of the venue's clock, in nanoseconds
 
-	mu         sync.Mutex
-	now        time.Time // of the change in progress
+	mu  sync.Mutex
+	now time.Time // of the change in progress
+	// realNow is the same moment on the machine's clock.
+	realNow    time.Time
 	recordedAt time.Time // of the last event
 	tickedAt   time.Time
 	wallet     decimal.Decimal
@@ -211,6 +213,7 @@ func (x *Exchange) commit(step func() error) ([]Move, []Listener, error) {
 	if x.broken != nil {
 		return nil, nil, x.broken
 	}
+	x.realNow = time.Now().Round(0)
 	// Histories are searched by time, so it may not run backwards in them when the clock is set back.
 	if x.now = x.Now(); x.now.Before(x.recordedAt) {
 		x.now = x.recordedAt

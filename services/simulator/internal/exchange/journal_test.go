@@ -62,7 +62,7 @@ func act(t *rapid.T, x *Exchange) {
 	case 3, 4:
 		_ = x.SetPrice(coin, price)
 	case 5:
-		_, _ = x.PlaceConditional(simctl.Conditional{Terms: wanted, Type: kind, Trigger: trigger})
+		_, _ = x.PlaceConditional(simctl.Conditional{Terms: wanted, Type: kind, Trigger: trigger}, Twist{})
 	case 6:
 		_, _ = x.Amend(ref, qty, price)
 	case 7:

@@ -18,12 +18,16 @@ type Ref struct {
 	ClientID string
 }
 
-// Twist makes the exchange misbehave for one request. The zero value is none.
+// Twist makes the exchange misbehave for one request, or refuse it if it is late. The zero value is none.
 type Twist struct {
 	// Kind is FillBeforeCancel, PartialFill or Overfill. Others are ignored.
 	Kind simctl.Kind
 	Qty  decimal.Decimal
+	// Deadline is the last moment, on the exchange's clock, at which an order may come into being.
+	Deadline time.Time
 }
+
+func (t Twist) late(now time.Time) bool { return !t.Deadline.IsZero() && now.After(t.Deadline) }
 
 // Place takes an order and returns it as it stands once it has met the book.
 func (x *Exchange) Place(terms simctl.Terms, twist Twist) (simctl.Order, error) {
@@ -39,6 +43,9 @@ func (x *Exchange) placeFrom(origin event.Origin, terms simctl.Terms, twist Twis
 	o := &simctl.Order{Terms: terms, Origin: origin}
 	var placed simctl.Order
 	err := x.updateBook(terms.Symbol, func(b *book) error {
+		if twist.late(x.now) {
+			return ErrLate
+		}
 		err := x.place(b, o, twist)
 		placed = *o
 		return err
@@ -107,7 +114,7 @@ func (b *book) match(o *simctl.Order, twist Twist) (matching.Result, error) {
 // accept enters an order in the record.
 func (x *Exchange) accept(b *book, o *simctl.Order) {
 	o.ID, o.Status = b.nextOrderID(), event.StatusOpen
-	o.AcceptedAt, o.CreatedAt, o.UpdatedAt = time.Now().Round(0), x.now, x.now
+	o.AcceptedAt, o.CreatedAt, o.UpdatedAt = x.realNow, x.now, x.now
 	if o.ClientID == "" {
 		o.ClientID = x.rules.NameOrder(o.Origin, o.ID)
 	}

@@ -8,6 +8,7 @@ func (r Refusal) Error() string { return string(r) }
 // The refusals.
 const (
 	ErrUnknownSymbol       Refusal = "no such symbol"
+	ErrLate                Refusal = "the request's time has passed"
 	ErrNotTrading          Refusal = "the symbol is not trading"
 	ErrSide                Refusal = "the side must be buy or sell"
 	ErrQtyNotPositive      Refusal = "the quantity must be above zero"

@@ -132,7 +132,7 @@ func (s *server) placeTrigger(sent sentOrder, terms simctl.Terms) (face.Object, 
 	}
 	c, err := s.Exchange.PlaceConditional(simctl.Conditional{
 		Terms: terms, Type: kind, Trigger: matching.NewTrigger(kind, terms.Side, trigger.Price.value(), decimal.Zero),
-	})
+	}, exchange.Twist{})
 	return face.Object{"resting": named(c.ID, c.ClientID)}, err
 }
 

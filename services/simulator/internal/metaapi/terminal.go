@@ -189,7 +189,7 @@ func (s *server) attach(p *position, level string, price decimal.Decimal) error 
 		terms.ClientID = p.clientID[:at+1] + strconv.FormatInt(p.id, 10)
 	}
 	kind := levelTypes[level]
-	_, err := s.Exchange.PlaceConditional(simctl.Conditional{Terms: terms, Type: kind, Trigger: matching.NewTrigger(kind, terms.Side, price, decimal.Zero)})
+	_, err := s.Exchange.PlaceConditional(simctl.Conditional{Terms: terms, Type: kind, Trigger: matching.NewTrigger(kind, terms.Side, price, decimal.Zero)}, exchange.Twist{})
 	return err
 }
 
