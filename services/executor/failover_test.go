@@ -47,6 +47,7 @@ func TestALeaderFrozenBetweenCommitAndSendCannotDoubleTheOrder(t *testing.T) {
 			w.submit("a", buy)
 			w.awaitOutcome("a", "sending")
 			leader.Signal(syscall.SIGSTOP)
+			got(syscall.Wait4(leader.PID(), nil, syscall.WUNTRACED, nil)) // Its threads run on for a moment after the signal.
 			postgres.mend()
 			require.Zero(t, w.stats().Requests[simctl.Place])
 			frozenEpoch := w.query(leadersEpoch)

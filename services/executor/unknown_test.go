@@ -65,9 +65,13 @@ func TestAFillWhoseExecutorIsKilledBeforeTheReplyIsBookedAndNotSentAgain(t *test
 func TestLookupsThatMissAnOrderCauseNoResendAndNoFailure(t *testing.T) {
 	w := running(t, quickProof)
 	// They miss it until well after its deadline, when only its trade speaks for it.
-	w.inject(simctl.Fault{Kind: simctl.Timeout}, deafStream, simctl.Fault{Kind: simctl.NotFound, For: lasting(5 * time.Second)})
-	w.trade("a", buy, "filled")
-	require.GreaterOrEqual(t, w.stats().Fired[simctl.NotFound], 2)
+	w.inject(simctl.Fault{Kind: simctl.Timeout}, deafStream, simctl.Fault{Kind: simctl.NotFound, Count: simctl.Always})
+	w.trade("a", buy, "unknown")
+	w.awaitRows("t", "SELECT clock_timestamp() > deadline + interval '250 ms' FROM trading.orders")
+	missed := w.stats().Fired[simctl.NotFound]
+	w.until("two more lookups miss it", func() bool { return w.stats().Fired[simctl.NotFound] >= missed+2 })
+	w.must(w.venue.ClearFaults(w.ctx))
+	w.awaitOutcome("a", "filled")
 	require.Equal(t, "buy 0.01 filled", w.venueOrders())
 	require.Regexp(t, "^initialised, (submitted, )+accepted, filled$", w.stepsTold("a"))
 	require.Empty(t, w.query("SELECT detail FROM trading.audit WHERE detail LIKE '%show it absent%'"))

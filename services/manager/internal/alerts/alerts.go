@@ -30,6 +30,8 @@ const (
 	pollInterval = time.Second
 	queryTimeout = 5 * time.Second
 	sendTimeout  = 10 * time.Second
+	// stopGrace is how long a send under way may hold up a stop.
+	stopGrace = 3 * time.Second
 	// claimLife outlasts a send and its record, so only a dead manager's claim lapses.
 	claimLife    = 2 * (sendTimeout + queryTimeout)
 	firstRetry   = 500 * time.Millisecond
@@ -90,8 +92,13 @@ func (c courier) sendOwed(ctx context.Context, to channel) error {
 }
 
 func (c courier) sendNext(ctx context.Context, to channel) (sent bool, err error) {
-	sending, cancel := context.WithTimeout(ctx, sendTimeout)
+	if ctx.Err() != nil {
+		return false, ctx.Err()
+	}
+	// A send that a stop cut short may have arrived, and the next manager would repeat it.
+	sending, cancel := context.WithTimeout(context.WithoutCancel(ctx), sendTimeout)
 	defer cancel()
+	defer context.AfterFunc(ctx, func() { time.AfterFunc(stopGrace, cancel) })()
 	row, err := c.queries.DeliveryClaim(sending, claimLife.Milliseconds(), to.name)
 	if errors.Is(err, pgx.ErrNoRows) {
 		return false, nil
