@@ -96,9 +96,9 @@ func (c courier) sendNext(ctx context.Context, to channel) (sent bool, err error
 		return false, ctx.Err()
 	}
 	// A send that a stop cut short may have arrived, and the next manager would repeat it.
-	sending, cancel := context.WithTimeout(context.WithoutCancel(ctx), sendTimeout)
-	defer cancel()
-	defer context.AfterFunc(ctx, func() { time.AfterFunc(stopGrace, cancel) })()
+	sending, giveUp := context.WithTimeout(context.WithoutCancel(ctx), sendTimeout)
+	defer giveUp()
+	defer context.AfterFunc(ctx, func() { time.AfterFunc(stopGrace, giveUp) })()
 	row, err := c.queries.DeliveryClaim(sending, claimLife.Milliseconds(), to.name)
 	if errors.Is(err, pgx.ErrNoRows) {
 		return false, nil
