@@ -108,11 +108,13 @@ type judge struct {
 	placements []*placement
 	atVenue    map[string]*placement
 	booked     map[string]*bookedOrder
+	// lost are the replaced orders that the venue never had.
+	lost map[string]*placement
 }
 
 func weigh(e *evidence) *judge {
 	j := &judge{
-		evidence: e, verdict: verdict{},
+		evidence: e, verdict: verdict{}, lost: map[string]*placement{},
 		intents: map[intentKey]*history{}, atVenue: map[string]*placement{}, booked: map[string]*bookedOrder{},
 	}
 	j.indexVenue()

@@ -2,12 +2,14 @@ package drill
 
 import (
 	"fmt"
+	"strconv"
 	"strings"
 	"time"
 
 	"github.com/sluice-trading/sluice/pkg/decimal"
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/order"
+	"github.com/sluice-trading/sluice/services/internal/simctl"
 )
 
 func (p *placement) String() string {
@@ -80,6 +82,9 @@ func (j *judge) judgeSuccessor(p *placement, o *bookedOrder) {
 	bot, intent := event.BotID(o.BotID), event.IntentID(o.IntentID)
 	suffix := strings.ReplaceAll(strings.TrimPrefix(o.OrderID, o.IntentID), successorSuffix, "")
 	first := j.atVenue[string(j.Seed.ClientID(bot, intent, suffix))]
+	if first == nil {
+		first = j.lostTrigger(j.intents[intentKey{bot, intent}], suffix)
+	}
 	if first == nil || first.intent == nil || first.Symbol != p.Symbol || first.Side != p.Side || p.Qty.Greater(first.Qty) {
 		j.add(Doubles, "%s passes for the successor of an exit of %s's %s, and is not", p, bot, intent)
 		return
@@ -156,4 +161,23 @@ func (j *judge) judgeBooking() {
 			j.add(Losses, "order %s of %s's %s is booked as %s, and the venue never had it", o.ClientID, o.BotID, o.IntentID, o.Status)
 		}
 	}
+}
+
+// lostTrigger stands in for a trigger order that was asked for and never reached the venue. One whose
+// request was lost may be replaced while its outcome is still unknown.
+func (j *judge) lostTrigger(h *history, suffix string) *placement {
+	if h == nil || h.Fate != committed {
+		return nil
+	}
+	id, asked := string(j.Seed.ClientID(h.Bot, h.ID, suffix)), h.Terms
+	for n, member := range h.Orders {
+		if n == 0 && suffix == "" || suffix == "-"+strconv.Itoa(n+1) {
+			asked = member
+			asked.Qty = member.Qty.Or(h.Orders[0].Qty)
+		}
+	}
+	if j.lost[id] == nil && asked.Type.HasTrigger() {
+		j.lost[id] = &placement{intent: h, Terms: simctl.Terms{ClientID: id, Symbol: h.Symbol, Side: asked.Side, Qty: h.mostQty(asked.Qty)}}
+	}
+	return j.lost[id]
 }
