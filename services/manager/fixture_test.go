@@ -73,7 +73,7 @@ func (s *site) run(name string, test func(*site)) { s.Run(name, func(t *testing.
 
 // start runs a manager, beside any that is running, and points the site at it.
 func (s *site) start() {
-	port, err := proc.FreePort()
+	port, err := proc.ClaimAnyPort()
 	require.NoError(s, err)
 	cfg, rt := s.cfg, daemon.NewRuntime(slog.New(slog.NewTextHandler(s.log, &slog.HandlerOptions{Level: slog.LevelDebug})))
 	cfg.Manager.Listen = proc.Loopback(port)

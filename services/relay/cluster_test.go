@@ -19,7 +19,7 @@ func (f *fixture) useCluster() {
 	var ports []int
 	var routes []string
 	for range 3 {
-		port, err := proc.FreePort()
+		port, err := proc.ClaimAnyPort()
 		require.NoError(f.t, err)
 		ports, routes = append(ports, port), append(routes, "nats://"+proc.Loopback(port))
 	}

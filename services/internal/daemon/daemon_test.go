@@ -27,7 +27,7 @@ func TestEndpointsFollowTheService(t *testing.T) {
 }
 
 func TestAServiceStartsWhilePostgresIsDown(t *testing.T) {
-	port, err := proc.FreePort()
+	port, err := proc.ClaimAnyPort()
 	require.NoError(t, err)
 	ran := errors.New("ran")
 	service := daemon.Migrating(func(context.Context, *daemon.Runtime, config.Config) error { return ran })

@@ -70,7 +70,7 @@ func runPostgres(t *testing.T, server localpg.Server) process {
 }
 
 func freePort(t *testing.T) int {
-	port, err := proc.FreePort()
+	port, err := proc.ClaimAnyPort()
 	require.NoError(t, err)
 	return port
 }

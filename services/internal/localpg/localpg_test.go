@@ -20,7 +20,7 @@ import (
 func TestDataSurvivesAKillAndAStalePIDFileUnderAPrivateParent(t *testing.T) {
 	parent := t.TempDir()
 	require.NoError(t, os.Chmod(parent, 0o700))
-	port, err := proc.FreePort()
+	port, err := proc.ClaimAnyPort()
 	require.NoError(t, err)
 	server := localpg.Server{Dir: filepath.Join(parent, "with space"), Port: port, Password: "right", Volatile: true}
 	log, err := os.Create(filepath.Join(parent, "log"))

@@ -29,7 +29,7 @@ type fixture struct {
 }
 
 func start(t *testing.T) fixture {
-	port, err := proc.FreePort()
+	port, err := proc.ClaimAnyPort()
 	require.NoError(t, err)
 	f, rt, cfg := fixture{db: testenv.Postgres(t), address: proc.Loopback(port)}, testenv.Runtime(t), config.Default()
 	cfg.DatabaseURL = f.db.RoleURL(t, string(store.NATSRole))

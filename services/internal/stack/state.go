@@ -95,11 +95,14 @@ func (s *state) assignPorts(request *int, fixed, movable []string) error {
 		}
 		for port == 0 || !proc.IsFree(port) || slices.Contains(slices.Collect(maps.Values(s.Ports)), port) {
 			var err error
-			if port, err = proc.FreePort(); err != nil {
+			if port, err = proc.ClaimAnyPort(); err != nil {
 				return err
 			}
 		}
 		s.Ports[name] = port
+	}
+	for _, port := range s.Ports {
+		proc.Claim(port) // Those kept from the last run, or counted from --port, are not claimed yet.
 	}
 	return nil
 }

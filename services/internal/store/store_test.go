@@ -69,7 +69,7 @@ func TestListenAnnouncesEachConnection(t *testing.T) {
 }
 
 func TestAnOutageIsToldFromARefusal(t *testing.T) {
-	port, err := proc.FreePort()
+	port, err := proc.ClaimAnyPort()
 	require.NoError(t, err)
 	down, err := store.Open(t.Context(), "postgres://nobody@"+proc.Loopback(port)+"/none")
 	require.NoError(t, err)

@@ -21,7 +21,7 @@ type Server struct {
 // NATS starts a Server.
 func NATS(t testing.TB) *Server {
 	t.Helper()
-	port, err := proc.FreePort()
+	port, err := proc.ClaimAnyPort()
 	require.NoError(t, err)
 	s := &Server{URL: "nats://" + proc.Loopback(port), port: port, dir: t.TempDir()}
 	s.Start(t)

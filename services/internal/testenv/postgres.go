@@ -81,7 +81,7 @@ var sharedPostgres = sync.OnceValues(func() (*postgresServer, error) {
 		return nil, err
 	}
 	server := &postgresServer{Server: localpg.Server{Dir: filepath.Join(dir, "postgres"), Password: rand.Text(), Volatile: true}}
-	if server.Port, err = proc.FreePort(); err != nil {
+	if server.Port, err = proc.ClaimAnyPort(); err != nil {
 		return nil, err
 	}
 	log, err := os.Create(filepath.Join(dir, "log"))

@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/sluice-trading/sluice/services/internal/config"
+	"github.com/sluice-trading/sluice/services/internal/proc"
 	"github.com/sluice-trading/sluice/services/internal/simctl"
 	"github.com/sluice-trading/sluice/services/simulator"
 )
@@ -27,8 +28,10 @@ type Exchange struct {
 // still and its rate limits are off. Give it a StateDir to have it remember across Stop and Start.
 func Simulator(t testing.TB, adjust ...func(*simulator.Options)) *Exchange {
 	t.Helper()
+	port, err := proc.ClaimAnyPort()
+	require.NoError(t, err)
 	options := simulator.Options{Simulator: config.DefaultSimulator()}
-	options.Listen, options.Still, options.NoRateLimits = "127.0.0.1:0", true, true
+	options.Listen, options.Still, options.NoRateLimits = proc.Loopback(port), true, true
 	for _, change := range adjust {
 		change(&options)
 	}
@@ -46,7 +49,6 @@ func (x *Exchange) Start(t testing.TB) {
 	t.Helper()
 	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", x.options.Listen)
 	require.NoError(t, err)
-	x.options.Listen = listener.Addr().String()
 	server, err := simulator.Open(Runtime(t), x.options)
 	require.NoError(t, err)
 
