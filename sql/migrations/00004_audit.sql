@@ -47,12 +47,13 @@ BEGIN
         INSERT INTO trading.audit_heads VALUES (chain_name, 0, '') ON CONFLICT DO NOTHING;
     END LOOP;
     FOR entry IN
-        SELECT NULL::bigint, chain_name, head.seq + row_number() OVER (), coalesce(e.at, now()), e.kind,
+        SELECT NULL::bigint, chain_name, NULL::bigint, coalesce(e.at, now()), e.kind,
                coalesce(e.account, ''), coalesce(e.mode, ''), coalesce(e.bot_id, ''), coalesce(e.intent_id, ''),
                coalesce(e.order_id, ''), coalesce(e.symbol, ''), e.status, coalesce(e.rule, ''),
                coalesce(e.detail, ''), coalesce(e.actor, ''), coalesce(e.data, '{}'), NULL::bytea
         FROM json_populate_recordset(NULL::trading.audit, entries) e
     LOOP
+        entry.seq := head.seq + cardinality(hashed) + 1;
         entry.hash := sha256(head.hash || convert_to(concat_ws(E'\x1f', entry.chain, entry.seq,
             (extract(epoch FROM entry.at) * 1000000)::bigint, entry.kind, entry.account, entry.mode, entry.bot_id,
             entry.intent_id, entry.order_id, entry.symbol, entry.status, entry.rule, entry.detail, entry.actor,

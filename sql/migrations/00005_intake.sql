@@ -221,8 +221,10 @@ BEGIN
     IF is_shared THEN
         PERFORM trading.require_stopped(bot.bot_id);
     END IF;
-    IF NOT EXISTS (SELECT FROM trading.risk_state s WHERE s.account = account) THEN
-        RAISE EXCEPTION USING ERRCODE = 'SL004', MESSAGE = format('unknown account %s', to_json(left(account, 32)));
+    IF account IS DISTINCT FROM 'default' THEN -- which always exists
+        IF NOT EXISTS (SELECT FROM trading.risk_state s WHERE s.account = account) THEN
+            RAISE EXCEPTION USING ERRCODE = 'SL004', MESSAGE = format('unknown account %s', to_json(left(account, 32)));
+        END IF;
     END IF;
     IF bot.accounts IS NOT NULL AND array_position(bot.accounts, account) IS NULL THEN
         RAISE EXCEPTION USING ERRCODE = 'SL004', MESSAGE = format('bot "%s" is not granted account "%s"', bot.bot_id, account);
@@ -278,7 +280,7 @@ DECLARE
 BEGIN
     -- This caller may have no way to nudge. Commits that notify queue behind each other, so it is done
     -- only after a lull: until then the relay is still polling fast.
-    IF (SELECT o.created_at > clock_timestamp() - interval '20 milliseconds' FROM bus.outbox o ORDER BY o.id DESC LIMIT 1) IS NOT TRUE THEN
+    IF (SELECT o.created_at > clock_timestamp() - interval '3 milliseconds' FROM bus.outbox o ORDER BY o.id DESC LIMIT 1) IS NOT TRUE THEN
         PERFORM pg_notify('outbox', '');
     END IF;
     RETURN trading.submit_normalised(normalised - 'context', normalised->'context', lease_epoch);

@@ -1,44 +1,46 @@
 -- These plans are made once, perhaps while the tables are empty. So a batch of keys is looked up
 -- through a LATERAL that OFFSET 0 keeps from being reordered, and an update names its keys in an array too.
 
--- name: StepBegin :one
--- Takes the account's lock, and reads what the step needs in the same round trip.
-WITH wanted AS (
-    SELECT (n).bot_id::text AS bot_id, (n).intent_id::text AS intent_id FROM json_populate_recordset(NULL::trading.order_intents, @intents::json) n
-    UNION ALL
-    (SELECT w.bot_id, w.intent_id FROM trading.order_intents w
-     WHERE w.account = @account::text AND w.decided_at IS NULL AND w.id > @above::bigint ORDER BY w.id LIMIT @unnamed::integer)
-)
+-- name: StepLock :one
 SELECT r.executor_epoch, r.controls_version, r.halted, r.reducing, r.rule, r.reason, r.changed_at,
-    -- Dry runs come last and few at a time, so that no number of them can delay a halt.
-    (SELECT json_agg(c) FROM (
-        SELECT * FROM trading.risk_commands c WHERE c.account = @account::text AND c.status = 'pending'
-        ORDER BY c.command = 'dry_run', c.issued_at, c.id LIMIT 64) c)::json AS commands,
-    (SELECT json_agg(json_build_object('bot_id', l.bot_id, 'epoch', l.epoch))
-     FROM json_populate_recordset(NULL::trading.bot_leases, @leases::json) k
-     CROSS JOIN LATERAL (SELECT * FROM trading.bot_leases b WHERE (b.bot_id, b.epoch) = (k.bot_id, k.epoch) OFFSET 0) l
-     WHERE l.released_at IS NOT NULL OR l.expires_at > clock_timestamp())::json AS good_leases,
-    (SELECT json_agg(i ORDER BY i.id)
-     FROM wanted k
-     CROSS JOIN LATERAL (SELECT * FROM trading.intents_to_decide d WHERE (d.bot_id, d.intent_id) = (k.bot_id, k.intent_id) OFFSET 0) i
-     WHERE i.account = @account::text)::json AS intents,
     pg_current_xact_id()::text::bigint AS own_xid, pg_snapshot_xmin(pg_current_snapshot())::text::bigint AS oldest_open_xid,
     clock_timestamp()::timestamptz AS now
 FROM (SELECT * FROM trading.risk_state s WHERE s.account = @account::text FOR NO KEY UPDATE) r;
+
+-- name: CommandsPending :many
+-- Dry runs come last and few at a time, so that no number of them can delay a halt.
+SELECT to_json(c) FROM trading.risk_commands c WHERE c.account = @account AND c.status = 'pending'
+ORDER BY c.command = 'dry_run', c.issued_at, c.id LIMIT 64;
+
+-- name: LeasesGood :many
+SELECT l.bot_id, l.epoch FROM json_populate_recordset(NULL::trading.bot_leases, @leases::json) k
+CROSS JOIN LATERAL (SELECT * FROM trading.bot_leases b WHERE (b.bot_id, b.epoch) = (k.bot_id, k.epoch) OFFSET 0) l
+WHERE l.released_at IS NOT NULL OR l.expires_at > clock_timestamp();
+
+-- name: IntentsNamed :many
+SELECT i.* FROM trading.intents_to_decide i
+WHERE i.account || '' = @account::text AND i.id = ANY (ARRAY(
+    SELECT n.id FROM json_populate_recordset(NULL::trading.order_intents, @intents::json) k
+    CROSS JOIN LATERAL (SELECT x.id FROM trading.order_intents x WHERE (x.bot_id, x.intent_id) = (k.bot_id, k.intent_id) OFFSET 0) n))
+ORDER BY i.id;
+
+-- name: IntentsUndecidedAbove :many
+SELECT i.* FROM trading.intents_to_decide i WHERE i.account = @account AND NOT i.decided AND i.id > @above ORDER BY i.id LIMIT @most;
 
 -- name: IntentsUndecided :many
 SELECT id, bot_id, intent_id, is_exit FROM trading.order_intents
 WHERE account = @account AND decided_at IS NULL ORDER BY is_exit DESC, id LIMIT @most;
 
--- name: IntentsUndecidedBefore :one
+-- name: IntentsUndecidedBefore :many
 -- Those that a cancel overtook: the bot's with the given ids, or with none given, all of the bot's.
-SELECT json_agg(i ORDER BY i.id)::json FROM trading.intents_to_decide i
+SELECT i.* FROM trading.intents_to_decide i
 WHERE i.id = ANY (ARRAY(
     SELECT n.id FROM trading.order_intents n WHERE n.bot_id = @bot_id AND n.intent_id = ANY (@intent_ids::text[])
     UNION ALL
     SELECT w.id FROM trading.order_intents w
     WHERE cardinality(@intent_ids::text[]) = 0 AND w.account = @account AND w.decided_at IS NULL AND w.bot_id || '' = @bot_id
-)) AND i.account || '' = @account AND NOT i.decided AND i.id + 0 < @before::bigint;
+)) AND i.account || '' = @account AND NOT i.decided AND i.id + 0 < @before::bigint
+ORDER BY i.id;
 
 -- name: IntentsDecide :exec
 UPDATE trading.order_intents i SET status = n.status, rule = n.rule, detail = n.detail, result = n.result,

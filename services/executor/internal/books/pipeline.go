@@ -1,15 +1,14 @@
 package books
 
 import (
-	"bytes"
+	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
-	"fmt"
-	"strings"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
+
+	"github.com/sluice-trading/sluice/services/executor/internal/books/executordb"
 )
 
 // pipeline lets sqlc's queries share a round trip. Exec only queues; the next read, or flush, sends.
@@ -31,60 +30,65 @@ func (p *pipeline) Query(ctx context.Context, sql string, args ...any) (pgx.Rows
 }
 
 func (p *pipeline) QueryRow(ctx context.Context, sql string, args ...any) pgx.Row {
-	query := p.batch.Queue(sql, args...)
-	return scanFunc(func(into ...any) error {
-		query.QueryRow(func(row pgx.Row) error { return row.Scan(into...) })
-		return p.flush(ctx)
-	})
+	if err := p.flush(ctx); err != nil {
+		return failedRow{err}
+	}
+	return p.conn.QueryRow(ctx, sql, args...)
 }
 
 func (p *pipeline) flush(ctx context.Context) error {
-	batch := p.batch
-	p.batch = pgx.Batch{}
-	if batch.Len() == 0 {
+	if p.batch.Len() == 0 {
 		return nil
 	}
-	return p.conn.SendBatch(ctx, &batch).Close()
+	return p.send(ctx).Close()
 }
 
-type scanFunc func(into ...any) error
+func (p *pipeline) send(ctx context.Context) pgx.BatchResults {
+	batch := p.batch
+	p.batch = pgx.Batch{}
+	return p.conn.SendBatch(ctx, &batch)
+}
 
-func (f scanFunc) Scan(into ...any) error { return f(into...) }
-
-// encoder turns rows into the JSON that the queries take, and keeps the first error for the end.
-type encoder struct{ err error }
-
-var escapedNUL = []byte(`\u0000`)
-
-func (e *encoder) encode(value any) []byte {
-	data, err := json.Marshal(value)
-	e.err = errors.Join(e.err, err)
-	if !bytes.Contains(data, escapedNUL) {
-		return data
+// readTogether sends what is queued and all the queries of read in one round trip. It calls read
+// twice: to learn its queries, each of which fails, and then to answer them. So read must make the
+// same ones whatever they return.
+func (p *pipeline) readTogether(ctx context.Context, read func(*executordb.Queries) error) (err error) {
+	queued := p.batch.Len()
+	_ = read(executordb.New(rehearsal{p}))
+	results := p.send(ctx)
+	for ; queued > 0 && err == nil; queued-- {
+		_, err = results.Exec()
 	}
-	// Postgres cannot store a NUL, and one in a venue's message must not stop the books.
-	for at := 0; at < len(data); at++ {
-		if data[at] == '\\' {
-			if bytes.HasPrefix(data[at:], escapedNUL) {
-				copy(data[at:], `\ufffd`)
-			}
-			at++
-		}
+	if err == nil {
+		err = read(executordb.New(answers{results}))
 	}
-	return data
+	return cmp.Or(err, results.Close())
 }
 
-// decode reads an aggregate, which is NULL when there are no rows.
-func decode[T any](data []byte, what string) (value T, err error) {
-	if len(data) > 0 {
-		if err = json.Unmarshal(data, &value); err != nil {
-			err = fmt.Errorf("read %s: %w", what, err)
-		}
-	}
-	return value, err
+// rehearsal queues reads as well as writes.
+type rehearsal struct{ *pipeline }
+
+var errNotSentYet = errors.New("the query is only queued")
+
+func (r rehearsal) Query(_ context.Context, sql string, args ...any) (pgx.Rows, error) {
+	r.batch.Queue(sql, args...)
+	return nil, errNotSentYet
 }
 
-// storable makes text from outside fit for a text column.
-func storable(text string) string {
-	return strings.ToValidUTF8(strings.ReplaceAll(text, "\x00", "\ufffd"), "\ufffd")
+func (r rehearsal) QueryRow(_ context.Context, sql string, args ...any) pgx.Row {
+	r.batch.Queue(sql, args...)
+	return failedRow{errNotSentYet}
 }
+
+// answers gives each query the next result of a batch.
+type answers struct{ results pgx.BatchResults }
+
+func (a answers) Exec(context.Context, string, ...any) (pgconn.CommandTag, error) {
+	return a.results.Exec()
+}
+func (a answers) Query(context.Context, string, ...any) (pgx.Rows, error) { return a.results.Query() }
+func (a answers) QueryRow(context.Context, string, ...any) pgx.Row        { return a.results.QueryRow() }
+
+type failedRow struct{ err error }
+
+func (r failedRow) Scan(...any) error { return r.err }

@@ -1,9 +1,7 @@
 package books
 
 import (
-	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
@@ -15,7 +13,6 @@ import (
 
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/executor/internal/books/executordb"
-	"github.com/sluice-trading/sluice/services/internal/command"
 	"github.com/sluice-trading/sluice/services/internal/engine"
 	"github.com/sluice-trading/sluice/services/internal/limitstore"
 	"github.com/sluice-trading/sluice/services/internal/order"
@@ -94,113 +91,6 @@ func (w *Writer) Undecided(ctx context.Context, most int32) ([]Undecided, error)
 	return intents, nil
 }
 
-// Step is what a transaction found once it held the account's lock.
-type Step struct {
-	Now             time.Time
-	Latch           engine.Standing
-	ControlsVersion int64
-	Commands        []command.Command
-	// GoodLeases are those of the leases asked about that are still good.
-	GoodLeases []engine.Lease
-	// Intents are those of the intents asked for that have a row.
-	Intents []Intent
-	// XID is this transaction's. Every transaction before OldestOpenXID had ended when it read.
-	XID, OldestOpenXID int64
-}
-
-// Wanted says which intents a step reads: those named, and up to Unnamed of the undecided ones whose Seq is past Above.
-type Wanted struct {
-	Named   []engine.IntentKey
-	Unnamed int32
-	Above   int64
-}
-
-// Intent is a row of trading.order_intents.
-type Intent struct {
-	engine.Intent
-	Decided, LeaseGood bool
-	CreatedAt          time.Time
-}
-
-// Begin opens a step. Until Commit, no halt, change of limits or new leader can take effect.
-func (w *Writer) Begin(ctx context.Context, wanted Wanted, leases []engine.Lease) (Step, error) {
-	var e encoder
-	w.pipeline.batch.Queue("BEGIN")
-	row, err := w.queries.StepBegin(ctx, executordb.StepBeginParams{
-		Account: w.account, Leases: e.encode(append([]engine.Lease{}, leases...)),
-		Intents: e.encode(append([]engine.IntentKey{}, wanted.Named...)), Unnamed: wanted.Unnamed, Above: wanted.Above,
-	})
-	if err != nil {
-		return Step{}, fmt.Errorf("begin a step: %w", err)
-	}
-	if row.ExecutorEpoch != w.epoch {
-		return Step{}, ErrDeposed
-	}
-	step := Step{
-		Now: row.Now.UTC(), ControlsVersion: row.ControlsVersion, XID: row.OwnXid, OldestOpenXID: row.OldestOpenXid,
-		Latch: engine.Standing{State: event.Active, Rule: event.Rule(row.Rule), Reason: row.Reason, ChangedAt: row.ChangedAt},
-	}
-	if row.Halted {
-		step.Latch.State, step.Latch.Rule = event.Halted, cmp.Or(step.Latch.Rule, engine.HaltLatch)
-	} else if row.Reducing {
-		step.Latch.State = event.Reducing
-	}
-	var errs [3]error
-	step.Commands, errs[0] = decodeCommands(row.Commands)
-	step.GoodLeases, errs[1] = decode[[]engine.Lease](row.GoodLeases, "leases")
-	step.Intents, errs[2] = decodeIntents(row.Intents)
-	return step, errors.Join(e.err, errors.Join(errs[:]...))
-}
-
-// decodeCommands drops arguments that it cannot read, so that such a command fails alone.
-func decodeCommands(data []byte) ([]command.Command, error) {
-	rows, err := decode[[]struct {
-		command.Command
-		Args   json.RawMessage `json:"args"`
-		Result json.RawMessage `json:"result"`
-	}](data, "commands")
-	commands := make([]command.Command, len(rows))
-	for i, row := range rows {
-		commands[i] = row.Command
-		if args, unreadable := decode[command.Args](row.Args, "arguments"); unreadable == nil {
-			commands[i].Args = args
-		}
-	}
-	return commands, err
-}
-
-// decodeIntents checks each body again, as its author may have had more than the SDK in hand.
-func decodeIntents(data []byte) ([]Intent, error) {
-	rows, err := decode[[]struct {
-		engine.IntentKey
-		Seq        int64           `json:"id"`
-		Account    event.Account   `json:"account"`
-		Epoch      int64           `json:"lease_epoch"`
-		Status     event.Status    `json:"status"`
-		ApprovedBy string          `json:"approved_by"`
-		CreatedAt  time.Time       `json:"created_at"`
-		ExpiresAt  int64           `json:"expires_us"`
-		Body       json.RawMessage `json:"body"`
-		Decided    bool            `json:"decided"`
-		LeaseGood  bool            `json:"lease_good"`
-	}](data, "intents")
-	intents := make([]Intent, len(rows))
-	for i, row := range rows {
-		in := Intent{Decided: row.Decided, LeaseGood: row.LeaseGood, CreatedAt: row.CreatedAt}
-		in.Seq, in.Epoch, in.Status, in.ApprovedBy = row.Seq, row.Epoch, row.Status, row.ApprovedBy
-		if !row.Decided {
-			if body, malformed := event.ParseIntent(row.Body); malformed != nil {
-				in.Malformed = malformed.Error()
-			} else {
-				in.Intent.Intent = body
-			}
-		}
-		in.Bot, in.ID, in.Account, in.ExpiresAt = row.Bot, row.ID, row.Account, time.UnixMicro(row.ExpiresAt).UTC()
-		intents[i] = in
-	}
-	return intents, err
-}
-
 // Controls reads the limits and grants.
 func (w *Writer) Controls(ctx context.Context, version int64) (engine.Controls, error) {
 	table, err := limitstore.Load(ctx, w.pipeline, event.Account(w.account))
@@ -225,13 +115,13 @@ func (w *Writer) Overtaken(ctx context.Context, by Intent) ([]Intent, error) {
 	for _, target := range engine.Targets(by.Intent.Intent) {
 		ids = append(ids, string(target))
 	}
-	data, err := w.queries.IntentsUndecidedBefore(ctx, executordb.IntentsUndecidedBeforeParams{
+	rows, err := w.queries.IntentsUndecidedBefore(ctx, executordb.IntentsUndecidedBeforeParams{
 		Account: w.account, BotID: string(by.Bot), IntentIds: ids, Before: by.Seq,
 	})
 	if err != nil {
 		return nil, fmt.Errorf("read earlier intents: %w", err)
 	}
-	return decodeIntents(data)
+	return parseIntents(rows), nil
 }
 
 // OrderName is a bot's name for an order.

@@ -112,6 +112,32 @@ func (q *Queries) CommandUnfinishedFlatten(ctx context.Context, account string) 
 	return items, nil
 }
 
+const commandsPending = `-- name: CommandsPending :many
+SELECT to_json(c) FROM trading.risk_commands c WHERE c.account = $1 AND c.status = 'pending'
+ORDER BY c.command = 'dry_run', c.issued_at, c.id LIMIT 64
+`
+
+// Dry runs come last and few at a time, so that no number of them can delay a halt.
+func (q *Queries) CommandsPending(ctx context.Context, account string) ([][]byte, error) {
+	rows, err := q.db.Query(ctx, commandsPending, account)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var items [][]byte
+	for rows.Next() {
+		var to_json []byte
+		if err := rows.Scan(&to_json); err != nil {
+			return nil, err
+		}
+		items = append(items, to_json)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return items, nil
+}
+
 const commandsSave = `-- name: CommandsSave :exec
 INSERT INTO trading.risk_commands (account, command_id, command, bot_id, actor, reason, issued_at, status, detail, result, finished_at)
 SELECT $1::text, n.command_id, n.command, coalesce(n.bot_id, ''), n.actor, coalesce(n.reason, ''), n.issued_at,
@@ -145,6 +171,47 @@ FROM json_populate_recordset(NULL::trading.order_intents, $3::json) n WHERE i.id
 func (q *Queries) IntentsDecide(ctx context.Context, now time.Time, ids []int64, records []byte) error {
 	_, err := q.db.Exec(ctx, intentsDecide, now, ids, records)
 	return err
+}
+
+const intentsNamed = `-- name: IntentsNamed :many
+SELECT i.id, i.account, i.bot_id, i.intent_id, i.lease_epoch, i.status, i.approved_by, i.created_at, i.body, i.expires_us, i.decided, i.lease_good FROM trading.intents_to_decide i
+WHERE i.account || '' = $1::text AND i.id = ANY (ARRAY(
+    SELECT n.id FROM json_populate_recordset(NULL::trading.order_intents, $2::json) k
+    CROSS JOIN LATERAL (SELECT x.id FROM trading.order_intents x WHERE (x.bot_id, x.intent_id) = (k.bot_id, k.intent_id) OFFSET 0) n))
+ORDER BY i.id
+`
+
+func (q *Queries) IntentsNamed(ctx context.Context, account string, intents []byte) ([]TradingIntentsToDecide, error) {
+	rows, err := q.db.Query(ctx, intentsNamed, account, intents)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var items []TradingIntentsToDecide
+	for rows.Next() {
+		var i TradingIntentsToDecide
+		if err := rows.Scan(
+			&i.ID,
+			&i.Account,
+			&i.BotID,
+			&i.IntentID,
+			&i.LeaseEpoch,
+			&i.Status,
+			&i.ApprovedBy,
+			&i.CreatedAt,
+			&i.Body,
+			&i.ExpiresUs,
+			&i.Decided,
+			&i.LeaseGood,
+		); err != nil {
+			return nil, err
+		}
+		items = append(items, i)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return items, nil
 }
 
 const intentsUndecided = `-- name: IntentsUndecided :many
@@ -184,14 +251,52 @@ func (q *Queries) IntentsUndecided(ctx context.Context, account string, most int
 	return items, nil
 }
 
-const intentsUndecidedBefore = `-- name: IntentsUndecidedBefore :one
-SELECT json_agg(i ORDER BY i.id)::json FROM trading.intents_to_decide i
+const intentsUndecidedAbove = `-- name: IntentsUndecidedAbove :many
+SELECT i.id, i.account, i.bot_id, i.intent_id, i.lease_epoch, i.status, i.approved_by, i.created_at, i.body, i.expires_us, i.decided, i.lease_good FROM trading.intents_to_decide i WHERE i.account = $1 AND NOT i.decided AND i.id > $2 ORDER BY i.id LIMIT $3
+`
+
+func (q *Queries) IntentsUndecidedAbove(ctx context.Context, account string, above int64, most int32) ([]TradingIntentsToDecide, error) {
+	rows, err := q.db.Query(ctx, intentsUndecidedAbove, account, above, most)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var items []TradingIntentsToDecide
+	for rows.Next() {
+		var i TradingIntentsToDecide
+		if err := rows.Scan(
+			&i.ID,
+			&i.Account,
+			&i.BotID,
+			&i.IntentID,
+			&i.LeaseEpoch,
+			&i.Status,
+			&i.ApprovedBy,
+			&i.CreatedAt,
+			&i.Body,
+			&i.ExpiresUs,
+			&i.Decided,
+			&i.LeaseGood,
+		); err != nil {
+			return nil, err
+		}
+		items = append(items, i)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return items, nil
+}
+
+const intentsUndecidedBefore = `-- name: IntentsUndecidedBefore :many
+SELECT i.id, i.account, i.bot_id, i.intent_id, i.lease_epoch, i.status, i.approved_by, i.created_at, i.body, i.expires_us, i.decided, i.lease_good FROM trading.intents_to_decide i
 WHERE i.id = ANY (ARRAY(
     SELECT n.id FROM trading.order_intents n WHERE n.bot_id = $1 AND n.intent_id = ANY ($2::text[])
     UNION ALL
     SELECT w.id FROM trading.order_intents w
     WHERE cardinality($2::text[]) = 0 AND w.account = $3 AND w.decided_at IS NULL AND w.bot_id || '' = $1
 )) AND i.account || '' = $3 AND NOT i.decided AND i.id + 0 < $4::bigint
+ORDER BY i.id
 `
 
 type IntentsUndecidedBeforeParams struct {
@@ -202,16 +307,73 @@ type IntentsUndecidedBeforeParams struct {
 }
 
 // Those that a cancel overtook: the bot's with the given ids, or with none given, all of the bot's.
-func (q *Queries) IntentsUndecidedBefore(ctx context.Context, arg IntentsUndecidedBeforeParams) ([]byte, error) {
-	row := q.db.QueryRow(ctx, intentsUndecidedBefore,
+func (q *Queries) IntentsUndecidedBefore(ctx context.Context, arg IntentsUndecidedBeforeParams) ([]TradingIntentsToDecide, error) {
+	rows, err := q.db.Query(ctx, intentsUndecidedBefore,
 		arg.BotID,
 		arg.IntentIds,
 		arg.Account,
 		arg.Before,
 	)
-	var column_1 []byte
-	err := row.Scan(&column_1)
-	return column_1, err
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var items []TradingIntentsToDecide
+	for rows.Next() {
+		var i TradingIntentsToDecide
+		if err := rows.Scan(
+			&i.ID,
+			&i.Account,
+			&i.BotID,
+			&i.IntentID,
+			&i.LeaseEpoch,
+			&i.Status,
+			&i.ApprovedBy,
+			&i.CreatedAt,
+			&i.Body,
+			&i.ExpiresUs,
+			&i.Decided,
+			&i.LeaseGood,
+		); err != nil {
+			return nil, err
+		}
+		items = append(items, i)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return items, nil
+}
+
+const leasesGood = `-- name: LeasesGood :many
+SELECT l.bot_id, l.epoch FROM json_populate_recordset(NULL::trading.bot_leases, $1::json) k
+CROSS JOIN LATERAL (SELECT bot_id, epoch, holder, shared, acquired_at, expires_at, released_at FROM trading.bot_leases b WHERE (b.bot_id, b.epoch) = (k.bot_id, k.epoch) OFFSET 0) l
+WHERE l.released_at IS NOT NULL OR l.expires_at > clock_timestamp()
+`
+
+type LeasesGoodRow struct {
+	BotID string
+	Epoch int64
+}
+
+func (q *Queries) LeasesGood(ctx context.Context, leases []byte) ([]LeasesGoodRow, error) {
+	rows, err := q.db.Query(ctx, leasesGood, leases)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var items []LeasesGoodRow
+	for rows.Next() {
+		var i LeasesGoodRow
+		if err := rows.Scan(&i.BotID, &i.Epoch); err != nil {
+			return nil, err
+		}
+		items = append(items, i)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return items, nil
 }
 
 const outboxInsert = `-- name: OutboxInsert :exec
@@ -248,41 +410,15 @@ func (q *Queries) RiskStateResumedAt(ctx context.Context, account string) ([]tim
 	return items, nil
 }
 
-const stepBegin = `-- name: StepBegin :one
+const stepLock = `-- name: StepLock :one
 
-WITH wanted AS (
-    SELECT (n).bot_id::text AS bot_id, (n).intent_id::text AS intent_id FROM json_populate_recordset(NULL::trading.order_intents, $3::json) n
-    UNION ALL
-    (SELECT w.bot_id, w.intent_id FROM trading.order_intents w
-     WHERE w.account = $1::text AND w.decided_at IS NULL AND w.id > $4::bigint ORDER BY w.id LIMIT $5::integer)
-)
 SELECT r.executor_epoch, r.controls_version, r.halted, r.reducing, r.rule, r.reason, r.changed_at,
-    -- Dry runs come last and few at a time, so that no number of them can delay a halt.
-    (SELECT json_agg(c) FROM (
-        SELECT id, account, command_id, command, bot_id, args, actor, reason, issued_at, status, detail, result, finished_at FROM trading.risk_commands c WHERE c.account = $1::text AND c.status = 'pending'
-        ORDER BY c.command = 'dry_run', c.issued_at, c.id LIMIT 64) c)::json AS commands,
-    (SELECT json_agg(json_build_object('bot_id', l.bot_id, 'epoch', l.epoch))
-     FROM json_populate_recordset(NULL::trading.bot_leases, $2::json) k
-     CROSS JOIN LATERAL (SELECT bot_id, epoch, holder, shared, acquired_at, expires_at, released_at FROM trading.bot_leases b WHERE (b.bot_id, b.epoch) = (k.bot_id, k.epoch) OFFSET 0) l
-     WHERE l.released_at IS NOT NULL OR l.expires_at > clock_timestamp())::json AS good_leases,
-    (SELECT json_agg(i ORDER BY i.id)
-     FROM wanted k
-     CROSS JOIN LATERAL (SELECT id, account, bot_id, intent_id, lease_epoch, status, approved_by, created_at, body, expires_us, decided, lease_good FROM trading.intents_to_decide d WHERE (d.bot_id, d.intent_id) = (k.bot_id, k.intent_id) OFFSET 0) i
-     WHERE i.account = $1::text)::json AS intents,
     pg_current_xact_id()::text::bigint AS own_xid, pg_snapshot_xmin(pg_current_snapshot())::text::bigint AS oldest_open_xid,
     clock_timestamp()::timestamptz AS now
 FROM (SELECT account, halted, reducing, rule, reason, changed_at, executor_epoch, controls_version FROM trading.risk_state s WHERE s.account = $1::text FOR NO KEY UPDATE) r
 `
 
-type StepBeginParams struct {
-	Account string
-	Leases  []byte
-	Intents []byte
-	Above   int64
-	Unnamed int32
-}
-
-type StepBeginRow struct {
+type StepLockRow struct {
 	ExecutorEpoch   int64
 	ControlsVersion int64
 	Halted          bool
@@ -290,9 +426,6 @@ type StepBeginRow struct {
 	Rule            string
 	Reason          string
 	ChangedAt       time.Time
-	Commands        []byte
-	GoodLeases      []byte
-	Intents         []byte
 	OwnXid          int64
 	OldestOpenXid   int64
 	Now             time.Time
@@ -300,16 +433,9 @@ type StepBeginRow struct {
 
 // These plans are made once, perhaps while the tables are empty. So a batch of keys is looked up
 // through a LATERAL that OFFSET 0 keeps from being reordered, and an update names its keys in an array too.
-// Takes the account's lock, and reads what the step needs in the same round trip.
-func (q *Queries) StepBegin(ctx context.Context, arg StepBeginParams) (StepBeginRow, error) {
-	row := q.db.QueryRow(ctx, stepBegin,
-		arg.Account,
-		arg.Leases,
-		arg.Intents,
-		arg.Above,
-		arg.Unnamed,
-	)
-	var i StepBeginRow
+func (q *Queries) StepLock(ctx context.Context, account string) (StepLockRow, error) {
+	row := q.db.QueryRow(ctx, stepLock, account)
+	var i StepLockRow
 	err := row.Scan(
 		&i.ExecutorEpoch,
 		&i.ControlsVersion,
@@ -318,9 +444,6 @@ func (q *Queries) StepBegin(ctx context.Context, arg StepBeginParams) (StepBegin
 		&i.Rule,
 		&i.Reason,
 		&i.ChangedAt,
-		&i.Commands,
-		&i.GoodLeases,
-		&i.Intents,
 		&i.OwnXid,
 		&i.OldestOpenXid,
 		&i.Now,
