@@ -45,7 +45,11 @@ func (f *feeds) Connected() { f.mail.post(input{apply: func(e *engine.Engine) { 
 
 // Report implements venue.Listener.
 func (f *feeds) Report(report order.Report) {
-	f.mail.post(input{mentions: []order.Ref{report.Ref()}, apply: func(e *engine.Engine) { e.Report(report) }})
+	f.mail.post(input{
+		mentions: []order.Ref{report.Ref()},
+		apply:    func(e *engine.Engine) { e.Report(report) },
+		canWait:  func(e *engine.Engine) bool { return e.Echoes(report) },
+	})
 }
 
 // Trade implements venue.Listener.

@@ -58,7 +58,7 @@ func (i *intake) start() {
 		})
 	}
 	nudges, err := i.Bus.NATS.Subscribe(event.NudgeSubject, func(nudge *nats.Msg) {
-		if string(nudge.Data) == string(account) {
+		if strings.EqualFold(string(nudge.Data), string(account)) {
 			i.mail.put(func(b *batch) { b.nudged = true })
 		}
 	})

@@ -64,6 +64,10 @@ type term struct {
 	controlsVersion int64
 	inspecting      map[event.CommandID]bool
 	ready, draining bool
+	// inputs are those that the next step takes.
+	inputs []input
+	// unannounced is true while the outbox has rows of ours that the relay was not nudged for.
+	unannounced bool
 }
 
 // Lead runs the account until ctx ends or a step fails.
@@ -127,6 +131,10 @@ func (t *term) run(ctx context.Context) error {
 		for _, quote := range batch.quotes {
 			due = t.engine.Quote(quote) || due
 		}
+		for _, in := range batch.inputs {
+			t.inputs = append(t.inputs, in)
+			due = due || in.canWait == nil || len(t.inputs) >= maxInputs || !in.canWait(t.engine)
+		}
 		t.intake.receive(&batch)
 		if sweep || batch.resubscribed {
 			if err := t.intake.sweep(); err != nil {
@@ -135,11 +143,12 @@ func (t *term) run(ctx context.Context) error {
 			t.Metrics.observe(t.engine.Gauges(), t.Link.Budget(), len(t.intake.messages))
 			t.feeds.keepAlive()
 		}
-		if due || sweep || len(batch.inputs) > 0 || t.intake.hasWork() {
-			if err := t.step(batch.inputs, t.intake.next()); err != nil {
+		if due || sweep || t.intake.hasWork() {
+			if err := t.step(t.inputs, t.intake.next()); err != nil {
 				return err
 			}
-			timer.Reset(min(t.clock.until(t.engine.NextWake()), sweepInterval))
+			t.inputs = nil
+			timer.Reset(t.clock.until(t.engine.NextWake()))
 		}
 		if t.draining && t.dispatcher.unanswered == 0 {
 			return nil

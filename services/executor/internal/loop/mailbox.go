@@ -20,6 +20,8 @@ type input struct {
 	// mentions are the orders that must be in memory before apply.
 	mentions []order.Ref
 	apply    func(*engine.Engine)
+	// canWait, if set, reports whether the input is no reason for a step.
+	canWait func(*engine.Engine) bool
 }
 
 // notice is a message that names an intent.

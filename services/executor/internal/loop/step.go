@@ -1,6 +1,7 @@
 package loop
 
 import (
+	"runtime"
 	"slices"
 	"time"
 
@@ -54,6 +55,9 @@ func (t *term) step(inputs []input, wanted books.Wanted) error {
 	t.dispatcher.halted.Store(t.engine.Halted())
 	for _, call := range changes.Calls {
 		t.dispatcher.send(call, stampLag, began.Add(call.Deadline.Sub(step.Now)))
+	}
+	if len(changes.Calls) > 0 {
+		runtime.Gosched() // On a single core, the calls would otherwise wait for the log and the metrics.
 	}
 	t.afterCommit(&step, &changes, wanted, time.Since(began))
 	return nil
@@ -149,9 +153,7 @@ func (t *term) command(c command.Command) {
 }
 
 func (t *term) afterCommit(step *books.Step, changes *engine.Changes, wanted books.Wanted, took time.Duration) {
-	if len(changes.Events)+len(changes.Fills) > 0 {
-		_ = t.Bus.NATS.Publish(event.NudgeSubject, nil) // The relay also polls.
-	}
+	t.announce(changes)
 	if request := changes.Survey; request != nil {
 		t.workers.Go(func() { t.mail.post(surveyed(t.Link.Survey(t.ctx, t.Books, *request))) })
 	}
@@ -168,6 +170,16 @@ func (t *term) afterCommit(step *books.Step, changes *engine.Changes, wanted boo
 	if !t.ready && (t.engine.Reconciled() || time.Now().Before(t.Link.Budget().HeldUntil)) {
 		t.ready = true
 		t.OnReady()
+	}
+}
+
+// announce nudges the relay. Unless there is a fill, a step that made calls leaves that to the one
+// that takes their answers, so that the relay does not compete with them. The relay also polls.
+func (t *term) announce(changes *engine.Changes) {
+	t.unannounced = t.unannounced || len(changes.Events) > 0
+	if len(changes.Fills) > 0 || t.unannounced && len(changes.Calls) == 0 {
+		t.unannounced = false
+		_ = t.Bus.NATS.Publish(event.NudgeSubject, nil)
 	}
 }
 
