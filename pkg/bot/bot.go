@@ -56,7 +56,7 @@ type Bot struct {
 	pool    *pgxpool.Pool
 	queries *submissiondb.Queries
 	bus     *nats.Conn // nil without a NATS URL
-	nudges  chan event.Account
+	nudger  nudger
 
 	epoch    int64
 	leaseTTL time.Duration
@@ -79,7 +79,7 @@ func Connect(ctx context.Context, options Options) (*Bot, error) {
 	b := &Bot{
 		id:       id,
 		log:      cmp.Or(options.Log, slog.Default()).With("bot_id", id),
-		nudges:   make(chan event.Account, 1),
+		nudger:   nudger{submitted: make(chan event.Account, 1)},
 		leaseTTL: cmp.Or(options.LeaseTTL, defaultLeaseTTL),
 	}
 	if err := b.dial(ctx, databaseURL, cmp.Or(options.NATSURL, os.Getenv("SLUICE_NATS_URL"))); err != nil {
@@ -94,7 +94,7 @@ func Connect(ctx context.Context, options Options) (*Bot, error) {
 	b.closeOnce = sync.OnceValue(b.close)
 	b.background.Go(func() { b.keepLease(acquired) })
 	if b.bus != nil {
-		b.background.Go(b.sendNudges)
+		b.background.Go(func() { b.nudger.run(b.leased, b.bus) })
 	}
 	return b, nil
 }

@@ -33,28 +33,8 @@ func (b *Bot) submit(ctx context.Context, db submission.DB, intent event.Intent)
 		return event.Receipt{}, &event.FieldError{Field: "bot_id", Problem: fmt.Sprintf("must be %q, or left out", b.id)}
 	}
 	intent.Bot = b.id
-	receipt, err := submission.Submit(ctx, db, intent, &b.epoch)
-	if err != nil {
-		return event.Receipt{}, err
-	}
-	// Useful even before tx commits: the relay polls quickly for a while after each nudge.
-	select {
-	case b.nudges <- intent.Normalised().Account:
-	default:
-	}
-	return receipt, nil
-}
-
-// sendNudges runs apart from Submit, so that a stalled NATS server cannot hold it up.
-func (b *Bot) sendNudges() {
-	for {
-		select {
-		case <-b.leased.Done():
-			return
-		case account := <-b.nudges:
-			_ = b.bus.Publish(event.NudgeSubject, []byte(account)) // A lost nudge costs one poll of the relay.
-		}
-	}
+	defer b.nudger.submitting(intent.Account)()
+	return submission.Submit(ctx, db, intent, &b.epoch)
 }
 
 // Wait follows an intent until its status is final, resting or one of also, such as
