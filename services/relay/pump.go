@@ -16,10 +16,13 @@ import (
 
 const (
 	batchRows = 256
-	// Polling starts this fast after any activity, and halves its pace down to the configured one.
+	// Polling halves its pace down to the configured one. It starts from fastPoll after a nudge that
+	// found nothing, which may have come ahead of its commit, and after a notification, since the
+	// submits that follow one closely send none. Otherwise it starts from easyPoll.
 	fastPoll = 2 * time.Millisecond
+	easyPoll = 12 * time.Millisecond
 	// headStart is how long an executor that was nudged has the database to itself.
-	headStart = 5 * time.Millisecond
+	headStart = 10 * time.Millisecond
 	// Above busyRows in one busyRest, the pump rests that long between batches. Each then costs less for a row.
 	busyRows = 32
 	busyRest = 25 * time.Millisecond
@@ -37,8 +40,8 @@ type pump struct {
 	term     *leader.Term
 	marker   *marker
 	surveyor *surveyor
-	// hints are the nudges that an executor hears too.
-	nudges, hints <-chan struct{}
+	// hints are the nudges that an executor hears too. Notifications come from Postgres.
+	nudges, hints, notifications <-chan struct{}
 	// outage is true from a failure of JetStream until the next success, so that it is logged once.
 	outage bool
 }
@@ -49,7 +52,7 @@ func (p *pump) run(ctx context.Context) error {
 	defer timer.Stop()
 	var recentRows int
 	var recentSince time.Time
-	for wait := fastPoll; ctx.Err() == nil; {
+	for wait, afterRows := fastPoll, easyPoll; ctx.Err() == nil; {
 		found, err := p.step(ctx)
 		if err != nil {
 			return err
@@ -58,7 +61,8 @@ func (p *pump) run(ctx context.Context) error {
 			recentRows, recentSince = 0, time.Now()
 		}
 		if recentRows += found; found > 0 {
-			wait = fastPoll
+			wait = afterRows
+			p.surveyor.stirred.Store(true)
 		}
 		switch {
 		case found == batchRows:
@@ -70,13 +74,16 @@ func (p *pump) run(ctx context.Context) error {
 		timer.Reset(wait)
 		select {
 		case <-ctx.Done():
+		case <-p.notifications:
+			wait, afterRows = fastPoll, fastPoll
 		case <-p.nudges:
-			wait = fastPoll
+			wait, afterRows = fastPoll, easyPoll
 		case <-p.hints:
-			wait = fastPoll
+			wait, afterRows = fastPoll, easyPoll
 			timer.Reset(headStart)
 			select {
 			case <-p.nudges:
+			case <-p.notifications:
 			case <-timer.C:
 			}
 		case <-timer.C:

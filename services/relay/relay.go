@@ -31,7 +31,7 @@ const (
 	// wakeChannel is notified by trading.submit_intent.
 	wakeChannel   = "outbox"
 	queryTimeout  = 10 * time.Second
-	readyInterval = 2 * time.Second
+	readyInterval = 5 * time.Second
 	retryDelay    = 100 * time.Millisecond
 )
 
@@ -110,7 +110,7 @@ func (r *relay) lead(ctx context.Context, term *leader.Term) error {
 	if err := r.bus.EnsureStreams(ctx, r.replicas); err != nil {
 		r.log.Debug("the streams will be created when there is a row to publish", "error", err)
 	}
-	nudges, hints := make(chan struct{}, 1), make(chan struct{}, 1)
+	nudges, hints, notifications := make(chan struct{}, 1), make(chan struct{}, 1), make(chan struct{}, 1)
 	subscription, err := r.bus.NATS.Subscribe(event.NudgeSubject, func(nudge *nats.Msg) {
 		if len(nudge.Data) == 0 {
 			signal(nudges)
@@ -124,13 +124,13 @@ func (r *relay) lead(ctx context.Context, term *leader.Term) error {
 	defer func() { _ = subscription.Unsubscribe() }() // It fails only once the connection is closed.
 
 	marker, surveyor := newMarker(r, term), &surveyor{relay: r}
-	pump := &pump{relay: r, term: term, marker: marker, surveyor: surveyor, nudges: nudges, hints: hints}
+	pump := &pump{relay: r, term: term, marker: marker, surveyor: surveyor, nudges: nudges, hints: hints, notifications: notifications}
 	group, working := errgroup.WithContext(ctx)
 	group.Go(func() error { return pump.run(working) })
 	group.Go(func() error { return marker.run(working) })
 	group.Go(func() error { return surveyor.run(working) })
 	group.Go(func() error {
-		store.Listen(working, r.databaseURL, wakeChannel, r.log, func(string) { signal(nudges) })
+		store.Listen(working, r.databaseURL, wakeChannel, r.log, func(string) { signal(notifications) })
 		return nil
 	})
 	group.Go(func() error {

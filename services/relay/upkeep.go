@@ -12,9 +12,11 @@ import (
 
 const (
 	surveyInterval = time.Second
-	pruneInterval  = 5 * time.Second
-	pruneRows      = 2000
-	pruneRest      = 10 * time.Millisecond
+	// quietSurveys is how many are left out in a row while the outbox stays empty.
+	quietSurveys  = 4
+	pruneInterval = 5 * time.Second
+	pruneRows     = 2000
+	pruneRest     = 10 * time.Millisecond
 )
 
 // surveyor measures the backlog, and finds where the pump's search for unsent rows may start.
@@ -27,12 +29,18 @@ type surveyor struct {
 	*relay
 	// No row up to settledID is unsent, or yet to commit.
 	settledID atomic.Int64
+	// stirred is set when the pump finds rows.
+	stirred atomic.Bool
 }
 
 func (s *surveyor) run(ctx context.Context) error {
 	var waiting relaydb.OutboxSurveyRow // a survey whose open transactions may not all have ended
 	var committedID int64
+	var toSkip int
 	for wait := time.Duration(0); timing.Sleep(ctx, wait); wait = surveyInterval {
+		if toSkip--; !s.stirred.Swap(false) && toSkip >= 0 {
+			continue
+		}
 		query, cancel := context.WithTimeout(ctx, queryTimeout)
 		survey, err := s.queries.OutboxSurvey(query, committedID)
 		cancel()
@@ -43,6 +51,9 @@ func (s *surveyor) run(ctx context.Context) error {
 			committedID, waiting = waiting.LastID, survey
 		}
 		s.settledID.Store(min(committedID, survey.LastID, survey.FirstUnsentID-1))
+		if toSkip = 0; s.settledID.Load() == survey.LastID {
+			toSkip = quietSurveys
+		}
 		s.metrics.unsent.Set(float64(survey.Unsent))
 		s.metrics.lag.Set(survey.LagSecs)
 	}

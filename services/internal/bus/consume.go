@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/sluice-trading/sluice/internal/timing"
@@ -17,31 +18,34 @@ const (
 	// maxPending bounds the messages that a consumer has handed out and not had acked.
 	maxPending = 10_000
 	prefetch   = 128
-	// checkInterval is how often a consumer is checked to be still there.
-	checkInterval = 2 * time.Second
+	// A silence of two heartbeats renews a subscription. Intents have the sweep to fall back on meanwhile.
+	riskHeartbeat, intentHeartbeat = 2 * time.Second, 5 * time.Second
+	// checkInterval is how often a consumer is checked to be still there, besides at each reconnection.
+	checkInterval = 10 * time.Second
 )
 
 // Consumer is a durable pull consumer.
 type Consumer struct {
-	Stream  string
-	Durable string
-	subject string
-	ackWait time.Duration
+	Stream    string
+	Durable   string
+	subject   string
+	ackWait   time.Duration
+	heartbeat time.Duration
 }
 
 // Intents delivers the notices of an account's intents.
 func Intents(account event.Account, ackWait time.Duration) Consumer {
-	return Consumer{IntentStream, durable("intents", account), event.IntentsSubject(account), ackWait}
+	return Consumer{IntentStream, durable("intents", account), event.IntentsSubject(account), ackWait, intentHeartbeat}
 }
 
 // Cancels delivers the notices of an account's cancels.
 func Cancels(account event.Account, ackWait time.Duration) Consumer {
-	return Consumer{IntentStream, durable("cancels", account), event.CancelsSubject(account), ackWait}
+	return Consumer{IntentStream, durable("cancels", account), event.CancelsSubject(account), ackWait, intentHeartbeat}
 }
 
 // Risk delivers every risk command to one account's executor.
 func Risk(account event.Account) Consumer {
-	return Consumer{RiskStream, durable("risk", account), event.RiskSubject, riskAckWait}
+	return Consumer{RiskStream, durable("risk", account), event.RiskSubject, riskAckWait, riskHeartbeat}
 }
 
 // durable names a consumer so that no account's name can collide with another's.
@@ -89,7 +93,7 @@ func (c *Conn) consumeOnce(ctx context.Context, consumer Consumer, replicas int,
 	if err != nil {
 		return fmt.Errorf("create the consumer: %w", err)
 	}
-	messages, err := source.Messages(jetstream.PullMaxMessages(prefetch), jetstream.PullHeartbeat(checkInterval))
+	messages, err := source.Messages(jetstream.PullMaxMessages(prefetch), jetstream.PullHeartbeat(consumer.heartbeat))
 	if err != nil {
 		return fmt.Errorf("subscribe: %w", err)
 	}
@@ -119,11 +123,14 @@ func (c *Conn) watch(ctx context.Context, consumer Consumer) error {
 	defer c.undelivered.DeleteLabelValues(consumer.Durable)
 	ticker := time.NewTicker(checkInterval)
 	defer ticker.Stop()
+	reconnected := c.NATS.StatusChanged(nats.CONNECTED)
+	defer c.NATS.RemoveStatusListener(reconnected)
 	for {
 		select {
 		case <-ctx.Done():
 			return ctx.Err()
 		case <-ticker.C:
+		case <-reconnected:
 		}
 		request, cancel := context.WithTimeout(ctx, requestTimeout)
 		found, err := c.JetStream.Consumer(request, consumer.Stream, consumer.Durable)

@@ -12,6 +12,7 @@ import (
 	"net/http"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"sync/atomic"
 	"syscall"
 	"time"
@@ -22,6 +23,9 @@ import (
 
 	"github.com/sluice-trading/sluice/services/internal/config"
 )
+
+// gcPercent is above Go's default because the heaps are small, and would be collected very often.
+const gcPercent = 250
 
 // Service runs until ctx ends, and returns once it has stopped all that it started.
 type Service func(ctx context.Context, rt *Runtime, cfg config.Config) error
@@ -67,6 +71,9 @@ func (rt *Runtime) Handler() http.Handler {
 
 // Run runs one service as this process's job. A first signal asks it to stop; a second kills it.
 func Run(name string, cfg config.Config, service Service) error {
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(gcPercent)
+	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	rt := NewRuntime(newLogger(cfg).With("service", name))

@@ -32,8 +32,9 @@ const (
 	// redeliveryDelay is how soon a command that could not be stored comes back.
 	redeliveryDelay = 500 * time.Millisecond
 	// patience is how long a command that could not be stored keeps having effect without coming back.
-	patience     = 5 * time.Second
-	pollInterval = time.Second
+	patience = 5 * time.Second
+	// The table is polled more often while it holds a flatten. A new one is notified.
+	pollInterval, quietPollInterval = time.Second, 5 * time.Second
 	// rememberStored is how many stored commands are remembered, to know a repeat while the database is down.
 	rememberStored = 10_000
 )
@@ -224,13 +225,11 @@ func (d *Desk) outstanding() []command.Command {
 func (d *Desk) watchStored(ctx context.Context) {
 	var flatten command.Command
 	var pendingSince time.Time
-	polls := time.NewTicker(pollInterval)
-	defer polls.Stop()
-	for {
+	for wait := pollInterval; ; {
 		select {
 		case <-ctx.Done():
 			return
-		case <-polls.C:
+		case <-time.After(wait):
 		case <-d.Changed:
 		}
 		asking, cancel := context.WithTimeout(ctx, storeTimeout)
@@ -251,6 +250,9 @@ func (d *Desk) watchStored(ctx context.Context) {
 		}
 		if err != nil && flatten.ID != "" && ctx.Err() == nil {
 			d.keep(flatten, err)
+		}
+		if wait = pollInterval; err == nil && !unfinished {
+			wait = quietPollInterval
 		}
 	}
 }
