@@ -70,6 +70,9 @@ func (s *server) place(sent sentOrder, effect simctl.Fault) face.Object {
 	if sent.Buy {
 		terms.Side = event.Buy
 	}
+	if sent.ReduceOnly {
+		terms.Note = askedFor + terms.Qty.String()
+	}
 	var status face.Object
 	var err error
 	switch {
@@ -116,11 +119,13 @@ func (s *server) placeTrigger(sent sentOrder, terms simctl.Terms) (face.Object, 
 	if trigger.Purpose == "tp" {
 		kind, name = event.TakeProfit, "Take Profit"
 	}
-	if terms.Note = name + " Limit"; trigger.IsMarket {
-		terms.Note, terms.TimeInForce = name+" Market", event.IOC
+	execution := " Limit"
+	if trigger.IsMarket {
+		execution, terms.TimeInForce = " Market", event.IOC
 	} else if kind == event.StopMarket {
 		kind = event.StopLimit
 	}
+	terms.Note = name + execution + terms.Note
 	listing, listed := s.Exchange.Listing(terms.Symbol)
 	switch price := trigger.Price.value(); {
 	case !listed:

@@ -31,6 +31,7 @@ type briefOrder struct {
 	PlacedAt int64           `json:"timestamp"`
 	Size     decimal.Decimal `json:"origSz"`
 	Cloid    *string         `json:"cloid"`
+	Reduces  bool            `json:"reduceOnly,omitzero"`
 }
 
 type fullOrder struct {
@@ -59,11 +60,20 @@ func shownCloid(clientID string) *string {
 	return &clientID
 }
 
+// An order's note is its type unless that is Limit, then this and the size asked for if it is reduce-only.
+// The exchange cuts such an order down to the position, and origSz does not follow.
+const askedFor = " of "
+
 func showTerms(terms simctl.Terms) fullOrder {
-	return fullOrder{
-		briefOrder: briefOrder{Coin: terms.Symbol, Side: sideLetters[terms.Side], Price: terms.Price, Left: terms.Qty, Size: terms.Qty, Cloid: shownCloid(terms.ClientID)},
-		ReduceOnly: terms.ReduceOnly, Type: cmp.Or(terms.Note, "Limit"), TriggerCondition: "N/A",
+	kind, asked, reduces := strings.Cut(terms.Note, askedFor)
+	brief := briefOrder{
+		Coin: terms.Symbol, Side: sideLetters[terms.Side], Price: terms.Price, Left: terms.Qty, Size: terms.Qty,
+		Cloid: shownCloid(terms.ClientID), Reduces: terms.ReduceOnly,
 	}
+	if reduces {
+		brief.Size = decimal.MustParse(asked)
+	}
+	return fullOrder{briefOrder: brief, ReduceOnly: terms.ReduceOnly, Type: cmp.Or(kind, "Limit"), TriggerCondition: "N/A"}
 }
 
 var expiries = map[simctl.Expiry]string{

@@ -21,6 +21,8 @@ const (
 	fullPage = 500
 	// rowsPerWeight is how many rows of history cost one more unit of weight.
 	rowsPerWeight = 20
+
+	fillsList = "userFillsByTime"
 )
 
 type accountState struct {
@@ -74,11 +76,24 @@ func (a *adapter) Balance(ctx context.Context) (order.Balance, error) {
 
 // Trades implements venue.Reader.
 func (a *adapter) Trades(ctx context.Context, _ []event.Symbol, since time.Time) ([]order.Trade, error) {
-	fills, err := history[wireFill](ctx, a, "userFillsByTime", since)
+	fills, err := history[wireFill](ctx, a, fillsList, since)
 	if err != nil {
 		return nil, err
 	}
+	for oid, traded := range sumByOrder(fills) {
+		if known, _ := recall(&a.memory, &a.memory.traded, oid); traded.Greater(known) {
+			remember(&a.memory, &a.memory.traded, oid, traded)
+		}
+	}
 	return tradesOf(fills, a.user)
+}
+
+func sumByOrder(fills []wireFill) map[int64]decimal.Decimal {
+	sums := map[int64]decimal.Decimal{}
+	for _, fill := range fills {
+		sums[fill.OID] = sums[fill.OID].Add(fill.Size)
+	}
+	return sums
 }
 
 // ledgerEntry is a payment of funding, or any other movement of money.
@@ -193,4 +208,4 @@ func history[Row historyRow](ctx context.Context, a *adapter, list string, since
 
 // isTail reports whether a short page surely ends its list. The page size of fills is not relied on,
 // since a missed fill costs more than one further read.
-func isTail(list string, rows int) bool { return list != "userFillsByTime" && rows < fullPage }
+func isTail(list string, rows int) bool { return list != fillsList && rows < fullPage }

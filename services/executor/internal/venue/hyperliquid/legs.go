@@ -20,13 +20,15 @@ import (
 
 const maxRemembered = 10_000
 
-// memory saves reads. It holds only what can no longer change, and may forget any of it.
+// memory saves reads. It holds only what stays true, and may forget any of it.
 type memory struct {
 	mu sync.Mutex
 	// carried is what the legs before a leg had traded.
 	carried map[cloid]decimal.Decimal
 	// cancelled has the last report of each order that we ended ourselves.
 	cancelled map[int64]order.Report
+	// traded is the least that each leg has traded, by the fills that have been read.
+	traded map[int64]decimal.Decimal
 }
 
 func remember[K comparable, V any](m *memory, table *map[K]V, key K, value V) {
@@ -97,6 +99,30 @@ func (a *adapter) lastLeg(ctx context.Context, ref order.Ref) (last leg, err err
 	return last, nil
 }
 
+// verified checks a leg that may have shrunk against its fills. While those may still trail it, it counts as open.
+func (a *adapter) verified(ctx context.Context, l leg) (leg, error) {
+	oid := l.Order.OID
+	if known, _ := recall(&a.memory, &a.memory.traded, oid); !l.mayHaveShrunk() || !known.Less(l.executed()) {
+		return l, nil
+	}
+	askedAt := a.Now()
+	fills, err := history[wireFill](ctx, a, fillsList, time.UnixMilli(l.Order.PlacedAt))
+	if err != nil {
+		return leg{}, err
+	}
+	traded := sumByOrder(fills)[oid]
+	remember(&a.memory, &a.memory.traded, oid, traded)
+	if traded.Less(l.executed()) && a.mayTrail(l, askedAt) {
+		l.Status = statusOpen
+	}
+	return l.having(traded), nil
+}
+
+// mayTrail reports whether a read made at this time could have missed the leg's last change.
+func (a *adapter) mayTrail(l leg, askedAt time.Time) bool {
+	return a.readLag > 0 && askedAt.Sub(time.UnixMilli(l.ChangedAt)) < a.readLag
+}
+
 // carriedInto is what the order had traded before this leg. It is NotFound if the venue does not show that.
 func (a *adapter) carriedInto(ctx context.Context, c cloid) (decimal.Decimal, error) {
 	var total decimal.Decimal
@@ -107,6 +133,9 @@ func (a *adapter) carriedInto(ctx context.Context, c cloid) (decimal.Decimal, er
 			break
 		}
 		before, err := a.legByNumber(ctx, id, number-1)
+		if err == nil {
+			before, err = a.verified(ctx, before)
+		}
 		if err != nil {
 			return decimal.Zero, err
 		}
@@ -128,6 +157,10 @@ func isFirstLeg(c cloid) bool {
 
 // whole reports the order of which last is the latest leg.
 func (a *adapter) whole(ctx context.Context, last leg) (order.Report, error) {
+	last, err := a.verified(ctx, last)
+	if err != nil {
+		return order.Report{}, err
+	}
 	report, err := last.report()
 	if err != nil {
 		return order.Report{}, err
@@ -153,7 +186,7 @@ func (a *adapter) Lookup(ctx context.Context, ref order.Ref) (order.Report, erro
 	if err != nil {
 		return order.Report{}, err
 	}
-	if a.readLag > 0 && last.mayBeReplaced() && askedAt.Sub(time.UnixMilli(last.ChangedAt)) < a.readLag {
+	if last.mayBeReplaced() && a.mayTrail(last, askedAt) {
 		last.Status = statusOpen // The node that missed the next leg may be behind the one that showed the cancel.
 	}
 	return a.whole(ctx, last)
@@ -170,7 +203,12 @@ func (a *adapter) OpenOrders(ctx context.Context, symbols []event.Symbol) ([]ord
 		if !isPerpetual(o.Coin) || len(symbols) > 0 && !slices.Contains(symbols, o.Coin) {
 			continue
 		}
-		report, err := a.whole(ctx, leg{Order: o, Status: statusOpen, ChangedAt: o.PlacedAt})
+		last := leg{Order: o, Status: statusOpen, ChangedAt: o.PlacedAt}
+		if last.mayHaveShrunk() { // A lower bound will do. Reading its fills at every listing would spend the budget.
+			known, _ := recall(&a.memory, &a.memory.traded, o.OID)
+			last = last.having(known)
+		}
+		report, err := a.whole(ctx, last)
 		if err != nil {
 			return nil, err
 		}

@@ -184,3 +184,36 @@ func TestFundingTransfersAndLiquidation(t *testing.T) {
 	require.NoError(t, sim.Control.ClosePosition(ctx, simctl.Close{Symbol: "BTC", Origin: event.OriginLiquidation}))
 	require.Equal(t, event.OriginLiquidation, trial.AwaitTrades(2)[1].Origin)
 }
+
+func TestAReduceOnlyOrderThatIsCutDownHasNotTradedTheDifference(t *testing.T) {
+	trial, sim := begin(t)
+	heard := trial.Listen()
+	trial.Place(trial.Market(event.Buy, "0.03"))
+	target := trial.Limit(event.Sell, "0.05", "61000")
+	target.ReduceOnly = true
+	target = trial.Place(target)
+	open, err := trial.Venue().OpenOrders(t.Context(), nil)
+	require.NoError(t, err)
+	require.Equal(t, "0", open[0].ExecutedQty.String())
+
+	sim.Fill(t, target.ClientID, d("0.01"))
+	target.Qty, target.Price = d("0.02"), d("62000")
+	amended := trial.Amend(target)
+	require.Equal(t, []string{"0.02", "0.01"}, []string{amended.Qty.String(), amended.ExecutedQty.String()})
+
+	stop := trial.Market(event.Sell, "0.05")
+	stop.Type, stop.Conditional, stop.TriggerPrice, stop.ReduceOnly = event.StopMarket, true, d("59000"), true
+	stop = trial.Place(stop)
+	_, err = trial.Venue().Cancel(t.Context(), amended.Ref())
+	require.NoError(t, err)
+	sim.MovePrice(t, "BTC", d("58900"))
+	reports, _ := heard(trial.Place(trial.Market(event.Buy, "0.01")).Ref)
+	for _, report := range reports {
+		if report.ClientID == stop.ClientID {
+			require.False(t, report.Status.Final() || report.ExecutedQty.IsPositive(), "the stream cannot tell what the stop traded")
+		}
+	}
+	trial.Restart()
+	require.Equal(t, "0.02", trial.Await(stop.Ref, event.StatusExpired).ExecutedQty.String())
+	require.Equal(t, "0.01", trial.Await(target.Ref, event.StatusCancelled).ExecutedQty.String())
+}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/sluice-trading/sluice/internal/timing"
+	"github.com/sluice-trading/sluice/pkg/decimal"
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/executor/internal/venue"
 	"github.com/sluice-trading/sluice/services/executor/internal/venue/transport"
@@ -191,6 +192,9 @@ func (s *accountStream) update(l leg) error {
 	case !first && l.rejected(): // The amend failed, which says nothing of the order.
 	case !first || l.mayBeReplaced():
 		offer(s.unsettled, unsettled{oid: oid, heardAt: time.Now()})
+	case l.mayHaveShrunk(): // Its fills will end it, or else a reconciliation.
+		report.Status, report.ExecutedQty, report.Reason = event.StatusOpen, decimal.Zero, ""
+		s.listener.Report(report)
 	default:
 		s.listener.Report(report)
 	}

@@ -58,18 +58,18 @@ var orderTypes = map[string]event.OrderType{
 	"Take Profit Market": event.TakeProfit, "Take Profit Limit": event.TakeProfit,
 }
 
-// wireOrder is one order at the venue. The stream leaves out the fields after Cloid.
+// wireOrder is one order at the venue. The stream leaves out the fields after ReduceOnly.
 type wireOrder struct {
-	Coin     event.Symbol    `json:"coin"`
-	Side     string          `json:"side"`
-	Price    decimal.Decimal `json:"limitPx"`
-	Left     decimal.Decimal `json:"sz"`
-	Size     decimal.Decimal `json:"origSz"`
-	OID      int64           `json:"oid"`
-	PlacedAt int64           `json:"timestamp"`
-	Cloid    cloid           `json:"cloid"`
+	Coin       event.Symbol    `json:"coin"`
+	Side       string          `json:"side"`
+	Price      decimal.Decimal `json:"limitPx"`
+	Left       decimal.Decimal `json:"sz"`
+	Size       decimal.Decimal `json:"origSz"`
+	OID        int64           `json:"oid"`
+	PlacedAt   int64           `json:"timestamp"`
+	Cloid      cloid           `json:"cloid"`
+	ReduceOnly bool            `json:"reduceOnly"`
 
-	ReduceOnly   bool            `json:"reduceOnly"`
 	Type         string          `json:"orderType"`
 	TimeInForce  string          `json:"tif"`
 	IsTrigger    bool            `json:"isTrigger"`
@@ -100,6 +100,16 @@ func (l leg) executed() decimal.Decimal {
 	return decimal.Max(l.Order.Size.Sub(l.Order.Left), decimal.Zero)
 }
 
+// mayHaveShrunk reports whether executed could overstate. The venue cuts what is left of a
+// reduce-only order down to the position and keeps its original size, which looks like a fill.
+func (l leg) mayHaveShrunk() bool { return l.Order.ReduceOnly && l.executed().IsPositive() }
+
+// having is the leg with no more executed than its fills are known to have traded.
+func (l leg) having(traded decimal.Decimal) leg {
+	l.Order.Left = decimal.Max(l.Order.Left, l.Order.Size.Sub(traded))
+	return l
+}
+
 // mayBeReplaced reports whether this could be an amend's cancel, which looks like any other.
 func (l leg) mayBeReplaced() bool {
 	id, _ := l.Order.Cloid.parts()
@@ -123,6 +133,8 @@ func (l leg) report() (order.Report, error) {
 		report.Status = event.StatusOpen
 	case l.Status == "filled" && o.Left.IsZero():
 		report.Status = event.StatusFilled
+	case l.Status == "filled" && o.ReduceOnly:
+		report.Status, report.Reason = event.StatusExpired, reasonUnmatched+", or the position was smaller"
 	case l.Status == "filled" || l.Status == "iocCancelRejected":
 		report.Status, report.Reason = event.StatusExpired, reasonUnmatched
 	case l.rejected():
