@@ -1,6 +1,7 @@
 package binance
 
 import (
+	"fmt"
 	"net/http"
 	"strconv"
 	"sync"
@@ -60,17 +61,18 @@ func (l *limiter) charge(header http.Header, now time.Time, weight int, isOrder 
 	case !isOrder:
 		return nil
 	case l.orders.add(now, time.Minute, 0) >= ordersPerMinute:
-		return errTooManyOrders(l.orders.ends.Sub(now))
+		return errTooManyOrders(ordersPerMinute, "MINUTE")
 	case l.burst.add(now, 10*time.Second, 0) >= ordersPer10s:
-		return errTooManyOrders(l.burst.ends.Sub(now))
+		return errTooManyOrders(ordersPer10s, "TEN_SECONDS")
 	}
 	header.Set("X-Mbx-Order-Count-1m", strconv.Itoa(l.orders.add(now, time.Minute, 1)))
 	header.Set("X-Mbx-Order-Count-10s", strconv.Itoa(l.burst.add(now, 10*time.Second, 1)))
 	return nil
 }
 
-func errTooManyOrders(wait time.Duration) apiError {
-	return apiError{Code: -1015, Message: "Too many new orders.", status: http.StatusTooManyRequests, retryAfter: wait}
+// errTooManyOrders comes with no Retry-After, unlike the 429 for weight.
+func errTooManyOrders(limit int, window string) apiError {
+	return coded(-1015, fmt.Sprintf("Too many new orders; current limit is %d orders per %s.", limit, window)).under(http.StatusTooManyRequests)
 }
 
 // rateLimits lists the limits for exchangeInfo. When they are off, it lists ones too high to reach.

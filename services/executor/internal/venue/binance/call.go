@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"math"
 	"net/http"
 	"net/url"
 	"slices"
@@ -127,6 +128,9 @@ func (a *adapter) do(ctx context.Context, c call, answer any) error {
 	if failure := classify(response, a.Now()); failure != nil {
 		failure.Message = transport.Message(failure.Message, a.key.Reveal(), signature)
 		a.obey(ctx, failure)
+		if hasCode(failure, codeTooManyOrders) { // The account's limit may be below the published one.
+			a.limiter.Correct(transport.Orders, fullOrderWindow(failure.Message), math.MaxInt32, sentAt)
+		}
 		if hasCode(failure, codeBadTimestamp) || hasCode(failure, codeLateAtEngine) {
 			a.refreshClock(ctx, began)
 		}

@@ -21,6 +21,7 @@ const (
 	codeTooManyRequests = -1003
 	codeBusReply        = -1006
 	codeBackendTimeout  = -1007
+	codeTooManyOrders   = -1015
 	codeBadTimestamp    = -1021
 	codeBadSymbol       = -1121
 	codeListenKeyGone   = -1125
@@ -53,7 +54,7 @@ func meaningOfCode(code int) (meaning, bool) {
 	case -2011, -2013, -4117: // Not open, not found, or being triggered.
 		return meaning{order.NotFound, event.ProviderError}, true
 
-	case codeTooManyRequests, -1008, -1015: // Request rate, overload, order rate.
+	case codeTooManyRequests, -1008, codeTooManyOrders: // Request rate, overload, order rate.
 		return meaning{order.NotExecuted, event.RateLimited}, true
 	case codeBadTimestamp, codeLateAtEngine, codeListenKeyGone, -5043: // The last: another amend is pending.
 		return meaning{order.NotExecuted, event.TransientNetwork}, true
@@ -116,10 +117,22 @@ func classify(response transport.Response, venueNow time.Time) *order.Failure {
 		// A gateway's page is never quoted, as it may repeat the signed URL.
 		failure.Message = fmt.Sprintf("the venue answered HTTP %d %s", status, http.StatusText(status))
 	}
-	if overLimit || code == codeTooManyRequests {
+	switch {
+	case code == codeTooManyOrders && status != http.StatusTeapot:
+		// That limit is on orders alone. A pause of our own choosing would hold back cancels too.
+		failure.RetryAfter = transport.RetryAfter(response.Header)
+	case overLimit || code == codeTooManyRequests:
 		failure.RetryAfter = pauseAskedFor(response.Header, message, venueNow)
 	}
 	return failure
+}
+
+// fullOrderWindow is the length of the window that a refusal for too many orders names.
+func fullOrderWindow(message string) time.Duration {
+	if strings.Contains(message, "per MINUTE") {
+		return time.Minute
+	}
+	return 10 * time.Second
 }
 
 // errorIn reads Binance's error object. Some successes have a code too, which is never negative.

@@ -100,3 +100,22 @@ func FuzzClassify(f *testing.F) {
 		}
 	})
 }
+
+func TestTooManyOrdersLeavesCancelsOpen(t *testing.T) {
+	for window, blockedLater := range map[string]bool{"TEN_SECONDS": false, "MINUTE": true} {
+		s := newStub(t)
+		s.answer("POST "+orderPath, http.StatusTooManyRequests, `{"code":-1015,"msg":"Too many new orders; current limit is 20 orders per `+window+`."}`)
+		s.answer("DELETE "+orderPath, http.StatusOK, orderJSON(ourWireID, "CANCELED", "0"))
+		now := fromMillis(stubTime)
+		s.limiter = transport.NewLimiter(func() time.Time { return now }, publishedLimits...)
+
+		_, err := s.Place(t.Context(), s.marketBuy())
+		requireFailure(t, err, order.NotExecuted, event.RateLimited)
+		require.Zero(t, s.Budget(), "no further order goes in this window, and nothing else is held")
+		_, err = s.Cancel(t.Context(), s.marketBuy().Ref)
+		require.NoError(t, err)
+
+		now = now.Add(10 * time.Second)
+		require.Equal(t, blockedLater, s.Budget().Exits == 0, window)
+	}
+}
