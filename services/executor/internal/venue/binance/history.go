@@ -149,7 +149,10 @@ func (w wireIncome) kind() order.FlowKind {
 	return order.FlowOther
 }
 
-func (w wireIncome) id() string { return w.Type + ":" + w.ID.String() }
+// id keeps apart the rows of one transaction, which may span symbols or assets.
+func (w wireIncome) id() string {
+	return fmt.Sprintf("%s:%s:%s:%s", w.Type, w.ID, w.Symbol, w.Currency)
+}
 
 // CashFlows implements venue.Reader.
 func (a *adapter) CashFlows(ctx context.Context, since time.Time) ([]order.CashFlow, error) {
@@ -189,7 +192,7 @@ func (a *adapter) income(ctx context.Context, since time.Time) ([]wireIncome, er
 			latest := during.start
 			for _, row := range page {
 				latest = max(latest, row.Time)
-				if key := row.id() + " " + string(row.Symbol); !seen[key] {
+				if key := row.id(); !seen[key] {
 					seen[key], rows = true, append(rows, row)
 				}
 			}

@@ -89,6 +89,22 @@ func TestCashFlowsLeaveOutWhatTradesExplain(t *testing.T) {
 		return order.CashFlow{ID: id, Kind: kind, Currency: "USDT", Amount: d("-1.5"), At: fromMillis(stubTime - 8)}
 	}
 	require.Equal(t, []order.CashFlow{
-		flow("FUNDING_FEE:5", order.FlowFunding), flow("TRANSFER:5", order.FlowTransfer), flow("SOMETHING_NEW:5", order.FlowOther),
+		flow("FUNDING_FEE:5::USDT", order.FlowFunding), flow("TRANSFER:5::USDT", order.FlowTransfer), flow("SOMETHING_NEW:5::USDT", order.FlowOther),
 	}, flows)
+}
+
+func TestFlowsThatShareATransactionHaveTheirOwnIDs(t *testing.T) {
+	s := newStub(t)
+	s.answer("GET /fapi/v1/income", http.StatusOK, `[
+		{"tranId":5,"incomeType":"FUNDING_FEE","symbol":"BTCUSDT","income":"-1","asset":"USDT","time":1},
+		{"tranId":5,"incomeType":"FUNDING_FEE","symbol":"ETHUSDT","income":"-2","asset":"USDT","time":1},
+		{"tranId":6,"incomeType":"AUTO_EXCHANGE","income":"3","asset":"USDT","time":1},
+		{"tranId":6,"incomeType":"AUTO_EXCHANGE","income":"-3","asset":"USDC","time":1}]`)
+	flows, err := s.CashFlows(t.Context(), fromMillis(stubTime-10))
+	require.NoError(t, err)
+	ids := map[string]bool{}
+	for _, flow := range flows {
+		ids[flow.ID] = true
+	}
+	require.Len(t, ids, 4)
 }
