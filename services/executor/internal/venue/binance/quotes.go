@@ -46,22 +46,47 @@ func (a *adapter) Quote(ctx context.Context, symbol event.Symbol) (market.Quote,
 	if err := a.readPublic(ctx, "/fapi/v1/depth", 2, forSymbol(symbol).number("limit", 20), &book); err != nil {
 		return market.Quote{}, err
 	}
-	var index struct {
-		Mark decimal.Decimal `json:"markPrice"`
-	}
-	if err := a.readPublic(ctx, "/fapi/v1/premiumIndex", 1, forSymbol(symbol), &index); err != nil {
+	mark, err := a.readMark(ctx, symbol)
+	if err != nil {
 		return market.Quote{}, err
 	}
-	if !index.Mark.IsPositive() {
-		return market.Quote{}, transport.Unreadable("the venue gave no mark price")
+	quote := market.Quote{Symbol: symbol, Mark: mark}
+	if converter := a.converter(symbol); converter != "" {
+		if quote.Rate, err = a.readMark(ctx, converter); err != nil {
+			return market.Quote{}, err
+		}
 	}
-	quote := market.Quote{Symbol: symbol, Mark: index.Mark}
 	setBook(&quote, book.Bids, book.Asks)
 	return quote, nil
 }
 
-// StreamQuotes implements venue.Streamer. It holds two connections, because Binance serves the
-// book and the mark price on different routes. The mark comes every second, and is the heartbeat.
+func (a *adapter) readMark(ctx context.Context, symbol event.Symbol) (decimal.Decimal, error) {
+	var index struct {
+		Mark decimal.Decimal `json:"markPrice"`
+	}
+	err := a.readPublic(ctx, "/fapi/v1/premiumIndex", 1, forSymbol(symbol), &index)
+	if err == nil && !index.Mark.IsPositive() {
+		err = transport.Unreadable("the venue gave no mark price")
+	}
+	return index.Mark, err
+}
+
+// converter names the contract whose mark turns a symbol's prices into the account's currency, as
+// BTCUSDT does for ETHBTC. There is none for dollar coins, which count at par, or without an account.
+func (a *adapter) converter(symbol event.Symbol) event.Symbol {
+	listed := a.catalogue.Load()
+	if listed == nil || a.sign == nil {
+		return ""
+	}
+	currency := listed.bySymbol[strings.ToUpper(string(symbol))].Quote
+	if strings.Contains(string(currency), "USD") {
+		return ""
+	}
+	return listed.bySymbol[string(currency+accountCurrency)].Symbol
+}
+
+// StreamQuotes implements venue.Streamer. It holds a connection for each feed, because Binance serves
+// books and mark prices on different routes. The mark comes every second, and is the heartbeat.
 func (a *adapter) StreamQuotes(ctx context.Context, symbol event.Symbol, onQuote func(market.Quote)) error {
 	quote, err := a.Quote(ctx, symbol)
 	if err != nil {
@@ -69,13 +94,18 @@ func (a *adapter) StreamQuotes(ctx context.Context, symbol event.Symbol, onQuote
 	}
 	onQuote(quote)
 
-	name := url.PathEscape(strings.ToLower(string(symbol)))
+	name := func(symbol event.Symbol) string { return url.PathEscape(strings.ToLower(string(symbol))) }
+	paths := []string{"/public/ws/" + name(symbol) + "@depth20@100ms", "/market/ws/" + name(symbol) + "@markPrice@1s"}
+	converter := a.converter(symbol)
+	if converter != "" {
+		paths = append(paths, "/market/ws/"+name(converter)+"@markPrice@1s")
+	}
 	messages := make(chan []byte)
 	group, ctx := errgroup.WithContext(ctx)
-	for _, path := range []string{"/public/ws/" + name + "@depth20@100ms", "/market/ws/" + name + "@markPrice@1s"} {
+	for _, path := range paths {
 		group.Go(func() error { return a.forward(ctx, path, messages) })
 	}
-	group.Go(func() error { return a.follow(ctx, quote, messages, onQuote) })
+	group.Go(func() error { return a.follow(ctx, quote, converter, messages, onQuote) })
 	return group.Wait()
 }
 
@@ -98,7 +128,7 @@ func (a *adapter) forward(ctx context.Context, path string, messages chan<- []by
 	}
 }
 
-func (a *adapter) follow(ctx context.Context, quote market.Quote, messages <-chan []byte, onQuote func(market.Quote)) error {
+func (a *adapter) follow(ctx context.Context, quote market.Quote, converter event.Symbol, messages <-chan []byte, onQuote func(market.Quote)) error {
 	markOverdue := time.NewTimer(a.markSilence)
 	defer markOverdue.Stop()
 	for {
@@ -115,11 +145,13 @@ func (a *adapter) follow(ctx context.Context, quote market.Quote, messages <-cha
 			switch {
 			case update.Name == "depthUpdate":
 				setBook(&quote, update.Bids, update.Asks)
-			case update.Name == "markPriceUpdate" && update.Mark.IsPositive():
+			case update.Name != "markPriceUpdate" || !update.Mark.IsPositive():
+				continue
+			case converter != "" && update.Symbol == converter:
+				quote.Rate = update.Mark
+			default:
 				quote.Mark = update.Mark
 				markOverdue.Reset(a.markSilence)
-			default:
-				continue
 			}
 			onQuote(quote)
 		}
@@ -128,10 +160,11 @@ func (a *adapter) follow(ctx context.Context, quote market.Quote, messages <-cha
 
 // marketEvent is the top of the book or the mark price.
 type marketEvent struct {
-	Name string          `json:"e"`
-	Bids wireLevels      `json:"b"`
-	Asks wireLevels      `json:"a"`
-	Mark decimal.Decimal `json:"p"`
+	Name   string          `json:"e"`
+	Symbol event.Symbol    `json:"s"`
+	Bids   wireLevels      `json:"b"`
+	Asks   wireLevels      `json:"a"`
+	Mark   decimal.Decimal `json:"p"`
 
 	EventTime   unused `json:"E"`
 	SettlePrice unused `json:"P"`
