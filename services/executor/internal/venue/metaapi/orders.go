@@ -25,6 +25,10 @@ func (a *adapter) Place(ctx context.Context, request order.Request) (order.Repor
 	if err != nil {
 		return order.Report{}, transport.BeforePlace(err)
 	}
+	// The service keeps no deadline, and the reads above can be slow. An exit is better late than never.
+	if ticket := request.Ticket; !request.Exit && ticket.Window > 0 && a.Stamp() > ticket.Stamp+ticket.Window.Milliseconds() {
+		return order.Report{}, &order.Failure{Verdict: order.NeverLeft, Class: event.TransientNetwork, Message: "its time ran out before it could be sent"}
+	}
 	if request.Type == event.Market {
 		defer a.expectDeal()
 	}

@@ -185,3 +185,19 @@ func FuzzIDs(f *testing.F) {
 		}
 	})
 }
+
+func TestAnEntryIsNotSentAfterItsWindow(t *testing.T) {
+	a, posted := stubbed(t, map[string]string{"/symbols": `["X"]`, "/positions": oneLong, "/trade": `{"numericCode":10009,"orderId":"8"}`})
+	request := order.Request{
+		Ref: order.Ref{ClientID: "0123456789abcdef012345", Symbol: "X"}, Ticket: order.Ticket{Stamp: a.Stamp() - 2000, Window: time.Second},
+		Side: event.Sell, Type: event.Market, Qty: d("1"),
+	}
+	_, err := a.Place(t.Context(), request)
+	require.Error(t, err)
+	require.Equal(t, order.NeverLeft, order.FailureOf(err).Verdict)
+	require.Empty(t, *posted)
+
+	request.ReduceOnly, request.Exit = true, true
+	_, err = a.Place(t.Context(), request)
+	require.NoError(t, err, "slow reads must not keep a position from being closed")
+}
