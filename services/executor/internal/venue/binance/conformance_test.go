@@ -8,6 +8,7 @@ import (
 
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/executor/internal/venue"
+	"github.com/sluice-trading/sluice/services/executor/internal/venue/transport"
 	"github.com/sluice-trading/sluice/services/executor/internal/venue/venuetest"
 	"github.com/sluice-trading/sluice/services/internal/config"
 	"github.com/sluice-trading/sluice/services/internal/order"
@@ -113,3 +114,34 @@ func TestTheCountdownCancelsRestingOrders(t *testing.T) {
 		return err == nil && report.Status == event.StatusCancelled
 	}, 30*time.Second, 10*time.Millisecond)
 }
+
+// BenchmarkUnfilledOrderAtTheSimulator covers both ends of the request and of its two stream events.
+func BenchmarkUnfilledOrderAtTheSimulator(b *testing.B) {
+	exchange := testenv.Simulator(b)
+	require.True(b, transport.IsLoopback(exchange.URL))
+	v, err := open(venue.Settings{
+		Account: config.Account{RestURL: exchange.URL, StreamURL: exchange.StreamURL},
+		Keys:    venue.Keys{Key: venue.NewSecret(exchange.Key), Secret: venue.NewSecret(exchange.Secret)},
+	})
+	require.NoError(b, err)
+	require.NoError(b, v.Prepare(b.Context()))
+	events := make(signals, 2)
+	go func() { _ = v.StreamAccount(b.Context(), events) }()
+	<-events
+	for b.Loop() {
+		request := buy(v)
+		request.Type, request.TimeInForce, request.Price = event.Limit, event.IOC, d("59000")
+		if _, err := v.Place(b.Context(), request); err != nil {
+			b.Fatal(err)
+		}
+		<-events
+		<-events
+	}
+}
+
+// signals is a venue.Listener that only says that it was called.
+type signals chan struct{}
+
+func (s signals) Connected()          { s <- struct{}{} }
+func (s signals) Report(order.Report) { s <- struct{}{} }
+func (s signals) Trade(order.Trade)   { s <- struct{}{} }

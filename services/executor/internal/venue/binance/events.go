@@ -10,6 +10,11 @@ import (
 	"github.com/sluice-trading/sluice/services/executor/internal/venue/transport"
 )
 
+const (
+	nameOrderUpdate = "ORDER_TRADE_UPDATE"
+	nameAlgoUpdate  = "ALGO_UPDATE"
+)
+
 // unused takes a key that differs from one of ours only in case. With no field of its own,
 // encoding/json would put its value in ours.
 type unused struct{}
@@ -18,54 +23,47 @@ type unused struct{}
 func (*unused) UnmarshalJSON([]byte) error { return nil }
 
 // userEvent is the envelope of everything on the user stream.
-type userEvent struct {
-	Name  string          `json:"e"`
-	Time  looseInt        `json:"T"`
-	Order json.RawMessage `json:"o"`
+type userEvent[Order orderEvent | unused] struct {
+	Name  string   `json:"e"`
+	Time  looseInt `json:"T"`
+	Order Order    `json:"o"`
 	// Wrapped holds the event on the forms of the URL that combine streams.
-	Wrapped *userEvent `json:"data"`
+	Wrapped *userEvent[Order] `json:"data"`
 
 	EventTime unused `json:"E"`
 	TradeID   unused `json:"t"`
 }
 
+// orderEvent is the update of an ordinary or a conditional order. One struct serves both, so that a message is decoded once.
 type orderEvent struct {
+	Symbol     event.Symbol    `json:"s"`
+	Side       string          `json:"S"`
+	Type       string          `json:"o"`
+	Status     string          `json:"X"`
+	Qty        decimal.Decimal `json:"q"`
+	Price      decimal.Decimal `json:"p"`
+	ReduceOnly bool            `json:"R"`
+
+	// An ordinary order's.
 	ID           looseInt        `json:"i"`
 	ClientID     wireClientID    `json:"c"`
-	Symbol       event.Symbol    `json:"s"`
-	Side         string          `json:"S"`
-	Type         string          `json:"o"`
-	Status       string          `json:"X"`
-	Qty          decimal.Decimal `json:"q"`
 	ExecutedQty  decimal.Decimal `json:"z"`
-	Price        decimal.Decimal `json:"p"`
-	ReduceOnly   bool            `json:"R"`
 	ExpiryReason looseInt        `json:"er"`
 	Time         int64           `json:"T"`
+	TradeID      looseInt        `json:"t"`
+	TradeQty     decimal.Decimal `json:"l"`
+	TradePrice   decimal.Decimal `json:"L"`
+	Fee          decimal.Decimal `json:"n"`
+	FeeCurrency  event.Currency  `json:"N"`
+	Maker        bool            `json:"m"`
+	Execution    unused          `json:"x"`
+	ModifyID     unused          `json:"M"`
 
-	TradeID     looseInt        `json:"t"`
-	TradeQty    decimal.Decimal `json:"l"`
-	TradePrice  decimal.Decimal `json:"L"`
-	Fee         decimal.Decimal `json:"n"`
-	FeeCurrency event.Currency  `json:"N"`
-	Maker       bool            `json:"m"`
-
-	Execution unused `json:"x"`
-	ModifyID  unused `json:"M"`
-}
-
-type algoEvent struct {
-	ID           looseInt        `json:"aid"`
-	ClientID     wireClientID    `json:"caid"`
+	// A conditional order's.
+	AlgoID       looseInt        `json:"aid"`
+	AlgoClientID wireClientID    `json:"caid"`
 	ChildID      looseInt        `json:"ai"`
-	Symbol       event.Symbol    `json:"s"`
-	Side         string          `json:"S"`
-	Type         string          `json:"o"`
-	Status       string          `json:"X"`
-	Qty          decimal.Decimal `json:"q"`
-	Price        decimal.Decimal `json:"p"`
 	TriggerPrice decimal.Decimal `json:"tp"`
-	ReduceOnly   bool            `json:"R"`
 	ClosesAll    bool            `json:"cp"`
 	Reason       string          `json:"rm"`
 }
@@ -73,29 +71,32 @@ type algoEvent struct {
 // dispatch tells the listener what a message says. An error ends the stream, so that what was
 // not understood is fetched instead of being lost.
 func (a *adapter) dispatch(message []byte, listener venue.Listener) error {
-	var envelope userEvent
-	if json.Unmarshal(message, &envelope) != nil {
-		return transport.Unreadable("a message on the user stream could not be read")
-	}
-	if envelope.Wrapped != nil {
-		envelope = *envelope.Wrapped
+	envelope, whole := decodeEvent[orderEvent](message)
+	if !whole {
+		// An event that is of no use to us may have anything under "o".
+		other, ok := decodeEvent[unused](message)
+		if envelope.Name = other.Name; !ok || other.Name == nameOrderUpdate || other.Name == nameAlgoUpdate {
+			return transport.Unreadable("a message on the user stream could not be read")
+		}
 	}
 	switch envelope.Name {
-	case "ORDER_TRADE_UPDATE":
-		return a.dispatchOrder(envelope, listener)
-	case "ALGO_UPDATE":
-		return a.dispatchAlgo(envelope, listener)
+	case nameOrderUpdate:
+		return a.dispatchOrder(&envelope.Order, listener)
+	case nameAlgoUpdate:
+		return a.dispatchAlgo(&envelope.Order, int64(envelope.Time), listener)
 	case "listenKeyExpired":
 		return listenKeyExpired()
 	}
 	return nil // Among the rest is TRADE_LITE, an early copy of a trade without its fee.
 }
 
-func (a *adapter) dispatchOrder(envelope userEvent, listener venue.Listener) error {
-	var e orderEvent
-	if json.Unmarshal(envelope.Order, &e) != nil {
-		return transport.Unreadable("an order update could not be read")
-	}
+func decodeEvent[Order orderEvent | unused](message []byte) (envelope *userEvent[Order], ok bool) {
+	envelope = new(userEvent[Order])
+	ok = json.Unmarshal(message, envelope) == nil
+	return cmp.Or(envelope.Wrapped, envelope), ok
+}
+
+func (a *adapter) dispatchOrder(e *orderEvent, listener venue.Listener) error {
 	report, err := a.orderReport(wireOrder{
 		ID: e.ID, ClientID: e.ClientID, Symbol: e.Symbol, Status: e.Status, Side: e.Side, Type: e.Type,
 		Qty: e.Qty, ExecutedQty: e.ExecutedQty, Price: e.Price, ReduceOnly: e.ReduceOnly, UpdateTime: e.Time,
@@ -122,15 +123,11 @@ func (a *adapter) dispatchOrder(envelope userEvent, listener venue.Listener) err
 	return nil
 }
 
-func (a *adapter) dispatchAlgo(envelope userEvent, listener venue.Listener) error {
-	var e algoEvent
-	if json.Unmarshal(envelope.Order, &e) != nil {
-		return transport.Unreadable("a conditional order update could not be read")
-	}
+func (a *adapter) dispatchAlgo(e *orderEvent, millis int64, listener venue.Listener) error {
 	report, err := a.algoReport(wireAlgo{
-		ID: e.ID, ClientID: e.ClientID, ChildID: e.ChildID, Symbol: e.Symbol, Status: e.Status, Side: e.Side, Type: e.Type,
+		ID: e.AlgoID, ClientID: e.AlgoClientID, ChildID: e.ChildID, Symbol: e.Symbol, Status: e.Status, Side: e.Side, Type: e.Type,
 		Qty: e.Qty, Price: e.Price, TriggerPrice: e.TriggerPrice, ReduceOnly: e.ReduceOnly, ClosesAll: e.ClosesAll,
-		UpdateTime: int64(envelope.Time),
+		UpdateTime: millis,
 	})
 	if err != nil {
 		return err

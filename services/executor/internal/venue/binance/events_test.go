@@ -152,3 +152,12 @@ func FuzzDispatch(f *testing.F) {
 		}
 	})
 }
+
+func TestOnlyAnEventThatMattersMustBeReadable(t *testing.T) {
+	s, listener := newStub(t), &heard{}
+	require.NoError(t, s.dispatch([]byte(`{"o":{"q":"much","i":[]},"e":"SOMETHING_NEW"}`), listener))
+	for _, name := range []string{nameOrderUpdate, nameAlgoUpdate} {
+		require.Error(t, s.dispatch([]byte(`{"o":{"i":1,"aid":1,"s":"X","X":"NEW","q":"much"},"e":"`+name+`"}`), listener))
+	}
+	require.Empty(t, listener.reports)
+}
