@@ -32,9 +32,9 @@ import (
 	"github.com/sluice-trading/sluice/services/internal/limitstore"
 	"github.com/sluice-trading/sluice/services/internal/proc"
 	"github.com/sluice-trading/sluice/services/internal/simctl"
+	"github.com/sluice-trading/sluice/services/internal/simulator"
 	"github.com/sluice-trading/sluice/services/internal/testenv"
 	"github.com/sluice-trading/sluice/services/relay"
-	"github.com/sluice-trading/sluice/services/simulator"
 )
 
 const (

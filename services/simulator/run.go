@@ -1,7 +1,8 @@
+// Package simulator runs a small exchange that speaks a real venue's wire protocol and goes wrong
+// on demand. It needs no database and no bus.
 package simulator
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,19 +12,8 @@ import (
 
 	"github.com/sluice-trading/sluice/services/internal/config"
 	"github.com/sluice-trading/sluice/services/internal/daemon"
+	"github.com/sluice-trading/sluice/services/internal/simulator"
 )
-
-// The credentials of a simulator that is given none. They guard nothing of value.
-const (
-	DefaultKey    = "simulator-key"
-	DefaultSecret = "simulator-secret"
-)
-
-// Credentials fills in whichever of key and secret is empty with a default, in the form that the venue needs.
-func Credentials(name config.VenueName, key, secret string) (string, string) {
-	venue, _ := find(name)
-	return cmp.Or(key, venue.Key, DefaultKey), cmp.Or(secret, venue.Secret, DefaultSecret)
-}
 
 // Run runs the simulator as a service, with the credentials in SLUICE_SIM_KEY and SLUICE_SIM_SECRET.
 func Run(ctx context.Context, rt *daemon.Runtime, cfg config.Config) error {
@@ -36,8 +26,8 @@ func Run(ctx context.Context, rt *daemon.Runtime, cfg config.Config) error {
 	if err != nil {
 		return fmt.Errorf("listen: %w", err)
 	}
-	key, secret = Credentials(cfg.Simulator.Venue, key, secret)
-	server, err := Open(rt, Options{Simulator: cfg.Simulator, Key: key, Secret: secret})
+	key, secret = simulator.Credentials(cfg.Simulator.Venue, key, secret)
+	server, err := simulator.Open(rt, simulator.Options{Simulator: cfg.Simulator, Key: key, Secret: secret})
 	if err != nil {
 		return errors.Join(err, listener.Close())
 	}

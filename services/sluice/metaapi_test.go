@@ -9,9 +9,9 @@ import (
 
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/simctl"
+	"github.com/sluice-trading/sluice/services/internal/simulator"
 	"github.com/sluice-trading/sluice/services/internal/stack"
 	"github.com/sluice-trading/sluice/services/internal/testenv"
-	"github.com/sluice-trading/sluice/services/simulator"
 )
 
 // TestMetaAPI runs three accounts in one stack, since starting one is the costly part.

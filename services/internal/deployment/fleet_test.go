@@ -21,9 +21,9 @@ import (
 	"github.com/sluice-trading/sluice/services/internal/config"
 	"github.com/sluice-trading/sluice/services/internal/intake"
 	"github.com/sluice-trading/sluice/services/internal/simctl"
+	"github.com/sluice-trading/sluice/services/internal/simulator"
 	"github.com/sluice-trading/sluice/services/internal/store"
 	"github.com/sluice-trading/sluice/services/internal/testenv"
-	"github.com/sluice-trading/sluice/services/simulator"
 )
 
 const (

@@ -13,7 +13,7 @@ import (
 
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/config"
-	"github.com/sluice-trading/sluice/services/simulator"
+	"github.com/sluice-trading/sluice/services/internal/simulator"
 )
 
 // simulatedSymbols has the venues whose wire protocol the simulator speaks, and what to watch at each.

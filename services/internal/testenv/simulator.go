@@ -10,7 +10,7 @@ import (
 	"github.com/sluice-trading/sluice/services/internal/config"
 	"github.com/sluice-trading/sluice/services/internal/proc"
 	"github.com/sluice-trading/sluice/services/internal/simctl"
-	"github.com/sluice-trading/sluice/services/simulator"
+	"github.com/sluice-trading/sluice/services/internal/simulator"
 )
 
 // Exchange is a simulator that runs in the test's process, with a client of its control API.

@@ -4,13 +4,14 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/sluice-trading/sluice/services/internal/config"
-	"github.com/sluice-trading/sluice/services/simulator"
+	"github.com/sluice-trading/sluice/services/internal/simulator"
+	service "github.com/sluice-trading/sluice/services/simulator"
 )
 
 func (a *app) simulatorCommand() *cobra.Command {
 	given := config.DefaultSimulator()
 	var cmd *cobra.Command
-	cmd = a.serviceCommand("simulator", "Run a simulated exchange", simulator.Run, func(cfg *config.Config) {
+	cmd = a.serviceCommand("simulator", "Run a simulated exchange", service.Run, func(cfg *config.Config) {
 		set := &cfg.Simulator
 		for flag, apply := range map[string]func(){
 			"listen":         func() { set.Listen = given.Listen },

@@ -14,8 +14,8 @@ import (
 	"github.com/sluice-trading/sluice/services/internal/config"
 	"github.com/sluice-trading/sluice/services/internal/order"
 	"github.com/sluice-trading/sluice/services/internal/simctl"
+	"github.com/sluice-trading/sluice/services/internal/simulator"
 	"github.com/sluice-trading/sluice/services/internal/testenv"
-	"github.com/sluice-trading/sluice/services/simulator"
 )
 
 var d = decimal.MustParse
