@@ -14,7 +14,8 @@ import (
 )
 
 const (
-	refreshInterval = 2 * time.Second
+	refreshInterval = 10 * time.Second
+	retryInterval   = 2 * time.Second
 	checkTimeout    = 5 * time.Second
 	// wayOutPatience is how long a halt waits for Postgres to vouch for its token.
 	wayOutPatience = time.Second
@@ -46,13 +47,15 @@ func (k *Keyring) Run(ctx context.Context, onRefresh func()) {
 		reading, cancel := context.WithTimeout(ctx, checkTimeout)
 		holders, err := tokens.Holders(reading, k.db)
 		cancel()
+		pause := retryInterval
 		if err == nil {
+			pause = refreshInterval
 			k.mu.Lock()
 			k.known = holders
 			k.mu.Unlock()
 			onRefresh()
 		}
-		if !timing.Sleep(ctx, refreshInterval) {
+		if !timing.Sleep(ctx, pause) {
 			return
 		}
 	}

@@ -28,8 +28,10 @@ import (
 
 const (
 	pollInterval = time.Second
-	queryTimeout = 5 * time.Second
-	sendTimeout  = 10 * time.Second
+	// slowestLeaseCheck applies unless a short grace asks for quicker news.
+	slowestLeaseCheck = 5 * time.Second
+	queryTimeout      = 5 * time.Second
+	sendTimeout       = 10 * time.Second
 	// stopGrace is how long a send under way may hold up a stop.
 	stopGrace = 3 * time.Second
 	// claimLife outlasts a send and its record, so only a dead manager's claim lapses.
@@ -52,12 +54,14 @@ func Run(ctx context.Context, rt *daemon.Runtime, db managerdb.DBTX, settings co
 	var workers sync.WaitGroup
 	for _, to := range channelsOf(settings) {
 		c.attempts.WithLabelValues(to.name, "failed") // A series that first appears at 1 shows no increase.
-		workers.Go(func() { c.repeat(ctx, "send alerts to "+to.name, func() error { return c.sendOwed(ctx, to) }) })
+		workers.Go(func() {
+			c.repeat(ctx, "send alerts to "+to.name, pollInterval, func() error { return c.sendOwed(ctx, to) })
+		})
 	}
 
 	// After a start or an outage, leaders get the grace to take up their leases before any is missed.
 	grace, inTouchSince := settings.ExecutorGrace.Duration, time.Now()
-	c.repeat(ctx, "check the leases", func() error {
+	c.repeat(ctx, "check the leases", min(max(grace/2, pollInterval), slowestLeaseCheck), func() error {
 		ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 		defer cancel()
 		err := c.queries.LeaseAlertsUpdate(ctx, time.Since(inTouchSince) >= grace, grace.Milliseconds())
@@ -69,12 +73,12 @@ func Run(ctx context.Context, rt *daemon.Runtime, db managerdb.DBTX, settings co
 	workers.Wait()
 }
 
-func (c courier) repeat(ctx context.Context, task string, step func() error) {
+func (c courier) repeat(ctx context.Context, task string, interval time.Duration, step func() error) {
 	for {
 		if err := step(); err != nil && ctx.Err() == nil && !store.IsUnavailable(err) {
 			c.log.Error("cannot "+task, "error", err)
 		}
-		if !timing.Sleep(ctx, pollInterval) {
+		if !timing.Sleep(ctx, interval) {
 			return
 		}
 	}
