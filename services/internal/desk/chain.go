@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/sluice-trading/sluice/services/internal/command"
+	"github.com/sluice-trading/sluice/services/internal/plural"
 )
 
 // link is the last entry seen of one chain. The zero value is the start.
@@ -64,7 +65,7 @@ func (d *Desk) checkChains(ctx context.Context) (command.Finding, error) {
 	for _, chain := range slices.Sorted(maps.Keys(ends)) {
 		breach(chain, "it has no head")
 	}
-	return findingOf("audit chain", breaches, count(entries, "record")+" in "+count(len(heads), "chain")), nil
+	return findingOf("audit chain", breaches, plural.Count(entries, "record")+" in "+plural.Count(len(heads), "chain")), nil
 }
 
 func hashOf(previous []byte, e AuditEntry) []byte {

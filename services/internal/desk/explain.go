@@ -13,6 +13,7 @@ import (
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/audit"
 	"github.com/sluice-trading/sluice/services/internal/order"
+	"github.com/sluice-trading/sluice/services/internal/plural"
 )
 
 // Timeline is everything recorded about one intent.
@@ -160,7 +161,7 @@ func tellEvidence(raw json.RawMessage) string {
 	}
 	var text string
 	if data.Checks != nil && len(data.Checks.Passed) > 0 {
-		text = fmt.Sprintf(" It passed %s.", count(len(data.Checks.Passed), "check"))
+		text = fmt.Sprintf(" It passed %s.", plural.Count(len(data.Checks.Passed), "check"))
 	}
 	if in := data.Inputs; in != nil {
 		figures := []string{"the bot's position was " + in.Position.String()}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/sluice-trading/sluice/services/internal/command"
+	"github.com/sluice-trading/sluice/services/internal/plural"
 )
 
 // Report is the result of a set of checks.
@@ -100,18 +101,18 @@ func (d *Desk) checkBooks(ctx context.Context) ([]command.Finding, error) {
 		breaches func(context.Context, int32) ([]string, error)
 		over     string
 	}{
-		{"P1 one primary order per intent", q.BreachSecondPrimary, count(size.Intents, "intent")},
-		{"P1 no order filled beyond its quantity", q.BreachOverfilled, count(size.Orders, "order")},
-		{"P1 algorithms stay within their total", q.BreachAlgoTotal, count(size.Algorithms, "algorithm")},
-		{"P2 every intent has an outcome", q.BreachNoOutcome, count(size.Intents, "intent")},
-		{"P2 nothing sent after its expiry", q.BreachSentLate, count(size.Orders, "order")},
-		{"P2 no order left unknown", q.BreachUnknown, count(size.Orders, "order")},
-		{"P3 positions are the sum of their fills", q.BreachPositionSum, count(size.Positions, "position")},
-		{"P3 each trade is booked once", q.BreachTradeBooking, count(size.Trades, "trade")},
-		{"P3 orders agree with their trades", q.BreachFilledQty, count(size.Orders, "order")},
-		{"P3 no drift", q.BreachDrift, count(size.Symbols, "symbol")},
-		{"P4 every order sent was accepted by the gate", q.BreachUnchecked, count(size.Orders, "order")},
-		{"P4 no daily cap exceeded", q.BreachDailyCap, count(size.CappedDecisions, "capped decision")},
+		{"P1 one primary order per intent", q.BreachSecondPrimary, plural.Count(size.Intents, "intent")},
+		{"P1 no order filled beyond its quantity", q.BreachOverfilled, plural.Count(size.Orders, "order")},
+		{"P1 algorithms stay within their total", q.BreachAlgoTotal, plural.Count(size.Algorithms, "algorithm")},
+		{"P2 every intent has an outcome", q.BreachNoOutcome, plural.Count(size.Intents, "intent")},
+		{"P2 nothing sent after its expiry", q.BreachSentLate, plural.Count(size.Orders, "order")},
+		{"P2 no order left unknown", q.BreachUnknown, plural.Count(size.Orders, "order")},
+		{"P3 positions are the sum of their fills", q.BreachPositionSum, plural.Count(size.Positions, "position")},
+		{"P3 each trade is booked once", q.BreachTradeBooking, plural.Count(size.Trades, "trade")},
+		{"P3 orders agree with their trades", q.BreachFilledQty, plural.Count(size.Orders, "order")},
+		{"P3 no drift", q.BreachDrift, plural.Count(size.Symbols, "symbol")},
+		{"P4 every order sent was accepted by the gate", q.BreachUnchecked, plural.Count(size.Orders, "order")},
+		{"P4 no daily cap exceeded", q.BreachDailyCap, plural.Count(size.CappedDecisions, "capped decision")},
 	}
 	var findings []command.Finding
 	for _, check := range checks {
@@ -135,12 +136,4 @@ func findingOf(check string, breaches []string, over string) command.Finding {
 		breaches = append(breaches[:breachesShown], "and more")
 	}
 	return command.Finding{Check: check, Detail: strings.Join(breaches, "; ")}
-}
-
-// count writes a number with its noun, which must take -s in the plural.
-func count[N int | int64](n N, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return fmt.Sprintf("%d %ss", n, noun)
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/sluice-trading/sluice/services/internal/command"
 	"github.com/sluice-trading/sluice/services/internal/desk"
+	"github.com/sluice-trading/sluice/services/internal/plural"
 )
 
 func (a *app) verifyCommand() *cobra.Command {
@@ -74,6 +75,6 @@ func (a *app) printFindings(findings []command.Finding) error {
 	if err := a.printTable(nil, rows); err != nil {
 		return err
 	}
-	a.printf("\n%d of %d checks passed.\n", passed, len(findings))
+	a.printf("\n%d of %s passed.\n", passed, plural.Count(len(findings), "check"))
 	return nil
 }

@@ -234,3 +234,11 @@ func TestAuditExportsKeepTextAsText(t *testing.T) {
 	require.Equal(t, "=1+1", lines[0].IntentID)
 	require.NotContains(t, term.ok("audit"), "\x1b")
 }
+
+func TestALoginWithoutTheRightIsToldWhatToDo(t *testing.T) {
+	t.Parallel()
+	term := openTerminal(t)
+	term.sql("REVOKE SELECT ON trading.risk_state FROM sluice_desk")
+	_, complaint := term.run(1, "", "status")
+	require.Contains(t, complaint, "If the shell has a bot's credentials")
+}

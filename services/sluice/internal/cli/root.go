@@ -12,13 +12,19 @@ import (
 	"strings"
 	"syscall"
 
+	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/spf13/cobra"
+
+	"github.com/sluice-trading/sluice/services/internal/plural"
 )
 
 const (
 	exitFailed = 1
 	exitUsage  = 2
 )
+
+// insufficientPrivilege is the SQLSTATE of a missing grant.
+const insufficientPrivilege = "42501"
 
 // app is what every command shares.
 type app struct {
@@ -73,8 +79,17 @@ func Main(args []string, stdin io.Reader, stdout, stderr io.Writer) int {
 	return a.report(cmd, err)
 }
 
-// instrument notes when a command starts, and makes a group refuse an unknown subcommand.
+// instrument notes when a command starts, has it show its form after wrong arguments, and makes a
+// group refuse an unknown subcommand.
 func (a *app) instrument(cmd *cobra.Command) {
+	if check := cmd.Args; check != nil && !cmd.HasSubCommands() {
+		cmd.Args = func(cmd *cobra.Command, args []string) error {
+			if check(cmd, args) != nil {
+				return usagef("got %s, but the form is: %s", plural.Count(len(args), "argument"), cmd.UseLine())
+			}
+			return nil
+		}
+	}
 	if run := cmd.RunE; run != nil {
 		cmd.RunE = func(cmd *cobra.Command, args []string) error {
 			a.started = true
@@ -101,6 +116,9 @@ func (a *app) report(cmd *cobra.Command, err error) int {
 	}
 	if errors.Is(err, errReported) {
 		return exitFailed
+	}
+	if refusal, ok := errors.AsType[*pgconn.PgError](err); ok && refusal.Code == insufficientPrivilege {
+		err = fmt.Errorf("%w\nThis database login may not do that. If the shell has a bot's credentials, use another shell, or name the stack with --dir", err)
 	}
 	_, misused := errors.AsType[usageError](err)
 	misused = misused || !a.started

@@ -27,6 +27,8 @@ func TestExitStatusTellsMisuseFromFailure(t *testing.T) {
 		{[]string{"run"}, 2, "needs one of"},
 		{[]string{"run", "nothing"}, 2, "unknown command"},
 		{[]string{"bot", "add"}, 2, "sluice bot add --help"},
+		{[]string{"pause"}, 2, "got 0 arguments, but the form is: sluice pause BOT"},
+		{[]string{"halt", "manual"}, 2, "got 1 argument, but the form is: sluice halt [flags]"},
 	} {
 		var output strings.Builder
 		require.Equal(t, c.status, Main(c.args, strings.NewReader(""), &output, &output), c.args)
