@@ -72,6 +72,25 @@ func TestAccess(t *testing.T) {
 		s.expect(http.StatusNotFound, bot, "DELETE /v1/orders/theirs", "")
 	})
 
+	s.run("a bot gets the headroom that it shares, and none of the account's totals", func(s *site) {
+		s.exec(`UPDATE trading.accounts SET equity = 7123;
+			INSERT INTO trading.pnl_marks (account, bot_id, day, pnl, opening_pnl, peak_pnl, opening_equity)
+			VALUES ('default', '', (now() AT TIME ZONE 'UTC')::date, 7456, 0, 7456, 1000);
+			SELECT trading.audit_append('account:default', '[{"kind":"trade","status":"booked","account":"default","bot_id":"alpha",
+			    "data":{"inputs":{"equity":"7123","account_position":"7456","position":"3"},"portfolio":{"equity":"7123"}}}]')`)
+		s.expect(http.StatusOK, admin, "PATCH /v1/limits", `{"set":{"max_daily_loss":90}}`)
+		defer s.expect(http.StatusOK, admin, "PATCH /v1/limits", `{"unset":["max_daily_loss"]}`)
+		for route, own := range map[string]string{
+			"GET /v1/status": `"bot_id":"","name":"max_daily_loss","used":"0","limit":"90","left":"90"`,
+			"GET /v1/audit":  `"position":"3"`,
+		} {
+			require.Regexp(s, `"7123".*"7456"`, s.expect(http.StatusOK, admin, route, "").body)
+			seen := s.expect(http.StatusOK, bot, route, "").body
+			require.NotRegexp(s, `"7123"|"7456"`, seen)
+			require.Contains(s, seen, own)
+		}
+	})
+
 	s.run("a token is kept hashed, and is dead once revoked", func(s *site) {
 		issued := decode[tokens.Issued](s, s.expect(http.StatusOK, admin, "POST /v1/tokens", `{"name":"brief","role":"viewer"}`,
 			"Content-Type", "application/x-www-form-urlencoded").body)

@@ -28,7 +28,7 @@ type AuditEntry struct {
 	Rule     event.Rule     `json:"rule"`
 	Detail   string         `json:"detail"`
 	Actor    string         `json:"actor"`
-	// Data is an audit.Data, kept as it was written.
+	// Data is an audit.Data, kept as it was written. A desk restricted to one bot leaves out the account's totals.
 	Data json.RawMessage `json:"data"`
 	Hash string          `json:"hash"` // hex
 }
@@ -60,13 +60,29 @@ func (d *Desk) Audit(ctx context.Context, filter AuditFilter, page Page) (List[A
 		return List[AuditEntry]{}, fmt.Errorf("list audit entries: %w", err)
 	}
 	return paged(page, rows, func(row deskdb.TradingAudit) (AuditEntry, int64, error) {
+		var err error
+		if d.only != "" {
+			row.Data, err = withoutTotals(row.Data)
+		}
 		return AuditEntry{
 			Chain: row.Chain, Seq: row.Seq, At: row.At.UTC(), Kind: audit.Kind(row.Kind), Account: event.Account(row.Account),
 			Mode: event.Mode(row.Mode), Bot: event.BotID(row.BotID), IntentID: event.IntentID(row.IntentID),
 			OrderID: event.OrderID(row.OrderID), Symbol: event.Symbol(row.Symbol), Status: row.Status, Rule: event.Rule(row.Rule),
 			Detail: row.Detail, Actor: row.Actor, Data: row.Data, Hash: hex.EncodeToString(row.Hash),
-		}, row.ID, nil
+		}, row.ID, err
 	})
+}
+
+// withoutTotals drops from an audit.Data the figures that sum up every bot on the account.
+func withoutTotals(data json.RawMessage) (json.RawMessage, error) {
+	var parts map[string]map[string]json.RawMessage
+	if err := json.Unmarshal(data, &parts); err != nil {
+		return nil, fmt.Errorf("read an audit entry's data: %w", err)
+	}
+	delete(parts["inputs"], "equity")
+	delete(parts["inputs"], "account_position")
+	delete(parts["portfolio"], "equity")
+	return json.Marshal(parts)
 }
 
 // Refusal counts what one rule turned down.

@@ -33,13 +33,14 @@ type AccountStatus struct {
 	Reason    string        `json:"reason"`
 	ChangedAt time.Time     `json:"changed_at,omitzero"`
 	// Problem is why the account takes no entries, apart from its state.
-	Problem      string          `json:"problem"`
-	Currency     event.Currency  `json:"currency"`
-	Equity       decimal.Decimal `json:"equity"`
-	PnLToday     decimal.Decimal `json:"pnl_today"`
-	ReconciledAt time.Time       `json:"reconciled_at,omitzero"`
-	Leader       string          `json:"leader"`
-	LeaderLive   bool            `json:"leader_live"`
+	Problem  string         `json:"problem"`
+	Currency event.Currency `json:"currency"`
+	// Equity and PnLToday are nil at a desk restricted to one bot, since they sum up the other bots too.
+	Equity       *decimal.Decimal `json:"equity,omitempty"`
+	PnLToday     *decimal.Decimal `json:"pnl_today,omitempty"`
+	ReconciledAt time.Time        `json:"reconciled_at,omitzero"`
+	Leader       string           `json:"leader"`
+	LeaderLive   bool             `json:"leader_live"`
 	// Flattens are those not yet achieved. The Detail of each says what is left.
 	Flattens []command.Command `json:"flattens"`
 }
@@ -141,8 +142,11 @@ func (d *Desk) readAccounts(ctx context.Context, status *Status) error {
 		account := AccountStatus{
 			Account: event.Account(row.Account), Venue: row.Venue, Mode: event.Mode(row.Mode), State: event.Active,
 			Rule: event.Rule(row.Rule), Reason: row.Reason, Problem: row.Problem,
-			Currency: event.Currency(row.Currency), Equity: row.Equity, PnLToday: row.PnlToday, ReconciledAt: utc(row.ReconciledAt),
+			Currency: event.Currency(row.Currency), ReconciledAt: utc(row.ReconciledAt),
 			Leader: row.Leader, LeaderLive: row.LeaderLive, Flattens: []command.Command{},
+		}
+		if d.only == "" {
+			account.Equity, account.PnLToday = &row.Equity, &row.PnlToday
 		}
 		if row.ChangedAt.Unix() > 0 {
 			account.ChangedAt = row.ChangedAt.UTC()

@@ -39,10 +39,15 @@ GROUP BY h.bot_id, h.symbol, s.mark, s.instrument, s.rate
 ORDER BY h.symbol, h.bot_id;
 
 -- name: PnLMarkList :many
-SELECT bot_id, (peak_pnl - pnl)::numeric AS drawdown, opening_equity FROM trading.pnl_marks WHERE account = @account;
+SELECT bot_id, (peak_pnl - pnl)::numeric AS drawdown, opening_equity,
+       (CASE WHEN day = (now() AT TIME ZONE 'UTC')::date THEN opening_pnl - pnl ELSE 0 END)::numeric AS loss_today
+FROM trading.pnl_marks WHERE account = @account;
+
+-- name: AccountEquity :one
+SELECT coalesce((SELECT equity FROM trading.accounts WHERE account = @account), 0)::numeric;
 
 -- name: SymbolList :many
 SELECT account, symbol, mark, leverage, instrument FROM trading.symbols
-WHERE instrument IS NOT NULL AND (@account::text = '' OR account = @account)
+WHERE instrument IS NOT NULL AND (@account::text = '' OR account = @account) AND (@symbol::text = '' OR symbol = @symbol)
   AND NOT EXISTS (SELECT FROM trading.bots b WHERE b.bot_id = @bot_id::text AND account <> ALL (b.accounts))
 ORDER BY account, symbol;

@@ -10,6 +10,7 @@ import (
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/desk"
 	"github.com/sluice-trading/sluice/services/internal/market"
+	"github.com/sluice-trading/sluice/services/internal/plural"
 	"github.com/sluice-trading/sluice/services/manager/internal/access"
 	"github.com/sluice-trading/sluice/services/manager/internal/managerdb"
 	"github.com/sluice-trading/sluice/services/manager/internal/usage"
@@ -82,11 +83,10 @@ func (s *Server) overview(ctx context.Context, _ *struct{}) (Overview, error) {
 		return Overview{}, err
 	}
 	overview := Overview{Status: status, At: time.Now().UTC(), Services: []Health{}, Narrates: s.Config.Narrative.URL != ""}
-	oversees := access.Oversee.Allows(callerOf(ctx).Role)
-	if oversees {
+	if access.Oversee.Allows(callerOf(ctx).Role) {
 		overview.Services = s.health(status)
 	}
-	overview.Usage, err = usage.Read(ctx, s.Pool, status, oversees)
+	overview.Usage, err = usage.Read(ctx, s.Pool, status)
 	return overview, err
 }
 
@@ -101,7 +101,7 @@ func (s *Server) health(status desk.Status) []Health {
 	case !status.Bus.RelayLive:
 		relay.Detail = "no relay leads"
 	case lag > worryingLag:
-		relay.Detail = fmt.Sprintf("%d messages wait, the oldest for %s", status.Bus.OutboxUnsent, lag.Round(time.Second))
+		relay.Detail = fmt.Sprintf("%s unsent, for up to %s", plural.Count(status.Bus.OutboxUnsent, "message"), lag.Round(time.Second))
 	default:
 		relay.OK = true
 	}
@@ -116,8 +116,13 @@ func (s *Server) health(status desk.Status) []Health {
 	return all
 }
 
-func (s *Server) listings(ctx context.Context, in *InAccount) ([]Listing, error) {
-	rows, err := managerdb.New(s.Pool).SymbolList(ctx, string(in.account()), string(callerOf(ctx).Bot))
+type listingsRequest struct {
+	InAccount
+	InSymbol
+}
+
+func (s *Server) listings(ctx context.Context, in *listingsRequest) ([]Listing, error) {
+	rows, err := managerdb.New(s.Pool).SymbolList(ctx, string(in.account()), string(in.symbol()), string(callerOf(ctx).Bot))
 	if err != nil {
 		return nil, err
 	}

@@ -9,6 +9,17 @@ import (
 	"github.com/sluice-trading/sluice/pkg/decimal"
 )
 
+const accountEquity = `-- name: AccountEquity :one
+SELECT coalesce((SELECT equity FROM trading.accounts WHERE account = $1), 0)::numeric
+`
+
+func (q *Queries) AccountEquity(ctx context.Context, account string) (decimal.Decimal, error) {
+	row := q.db.QueryRow(ctx, accountEquity, account)
+	var column_1 decimal.Decimal
+	err := row.Scan(&column_1)
+	return column_1, err
+}
+
 const botLacksLiveGrant = `-- name: BotLacksLiveGrant :one
 SELECT EXISTS (SELECT FROM trading.accounts a, trading.bots b
                WHERE a.account = $1 AND a.mode = 'live' AND b.bot_id = $2 AND NOT b.live_granted)
@@ -117,13 +128,16 @@ func (q *Queries) KeyLock(ctx context.Context, key string) error {
 }
 
 const pnLMarkList = `-- name: PnLMarkList :many
-SELECT bot_id, (peak_pnl - pnl)::numeric AS drawdown, opening_equity FROM trading.pnl_marks WHERE account = $1
+SELECT bot_id, (peak_pnl - pnl)::numeric AS drawdown, opening_equity,
+       (CASE WHEN day = (now() AT TIME ZONE 'UTC')::date THEN opening_pnl - pnl ELSE 0 END)::numeric AS loss_today
+FROM trading.pnl_marks WHERE account = $1
 `
 
 type PnLMarkListRow struct {
 	BotID         string
 	Drawdown      decimal.Decimal
 	OpeningEquity decimal.Decimal
+	LossToday     decimal.Decimal
 }
 
 func (q *Queries) PnLMarkList(ctx context.Context, account string) ([]PnLMarkListRow, error) {
@@ -135,7 +149,12 @@ func (q *Queries) PnLMarkList(ctx context.Context, account string) ([]PnLMarkLis
 	var items []PnLMarkListRow
 	for rows.Next() {
 		var i PnLMarkListRow
-		if err := rows.Scan(&i.BotID, &i.Drawdown, &i.OpeningEquity); err != nil {
+		if err := rows.Scan(
+			&i.BotID,
+			&i.Drawdown,
+			&i.OpeningEquity,
+			&i.LossToday,
+		); err != nil {
 			return nil, err
 		}
 		items = append(items, i)
@@ -148,8 +167,8 @@ func (q *Queries) PnLMarkList(ctx context.Context, account string) ([]PnLMarkLis
 
 const symbolList = `-- name: SymbolList :many
 SELECT account, symbol, mark, leverage, instrument FROM trading.symbols
-WHERE instrument IS NOT NULL AND ($1::text = '' OR account = $1)
-  AND NOT EXISTS (SELECT FROM trading.bots b WHERE b.bot_id = $2::text AND account <> ALL (b.accounts))
+WHERE instrument IS NOT NULL AND ($1::text = '' OR account = $1) AND ($2::text = '' OR symbol = $2)
+  AND NOT EXISTS (SELECT FROM trading.bots b WHERE b.bot_id = $3::text AND account <> ALL (b.accounts))
 ORDER BY account, symbol
 `
 
@@ -161,8 +180,8 @@ type SymbolListRow struct {
 	Instrument []byte
 }
 
-func (q *Queries) SymbolList(ctx context.Context, account string, botID string) ([]SymbolListRow, error) {
-	rows, err := q.db.Query(ctx, symbolList, account, botID)
+func (q *Queries) SymbolList(ctx context.Context, account string, symbol string, botID string) ([]SymbolListRow, error) {
+	rows, err := q.db.Query(ctx, symbolList, account, symbol, botID)
 	if err != nil {
 		return nil, err
 	}

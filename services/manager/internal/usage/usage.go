@@ -27,23 +27,21 @@ type Use struct {
 	Left     decimal.Decimal `json:"left"`
 }
 
-// Read returns the use of every limit that binds the bots in status, and with wholeAccounts, their accounts too.
-func Read(ctx context.Context, db managerdb.DBTX, status desk.Status, wholeAccounts bool) ([]Use, error) {
+// Read returns the use of every limit that binds the bots in status, alone or with the rest of their accounts.
+func Read(ctx context.Context, db managerdb.DBTX, status desk.Status) ([]Use, error) {
 	uses := []Use{}
 	for _, account := range status.Accounts {
 		b, err := readBooks(ctx, db, account)
 		if err != nil {
 			return nil, fmt.Errorf("read the use of limits: %w", err)
 		}
-		if wholeAccounts {
-			b.addPositions("")
-			b.addLosses("", account.PnLToday)
-		}
+		b.addPositions("")
+		b.addLosses("")
 		for _, bot := range status.Bots {
 			if bot.Account == account.Account {
 				b.addDay(bot)
 				b.addPositions(bot.Bot)
-				b.addLosses(bot.Bot, bot.PnLToday)
+				b.addLosses(bot.Bot)
 			}
 		}
 		uses = append(uses, b.uses...)
@@ -53,7 +51,9 @@ func Read(ctx context.Context, db managerdb.DBTX, status desk.Status, wholeAccou
 
 // books are one account's figures.
 type books struct {
-	desk.AccountStatus
+	account  event.Account
+	mode     event.Mode
+	equity   decimal.Decimal
 	table    limits.Table
 	holdings []managerdb.HoldingListRow // by symbol
 	marks    []managerdb.PnLMarkListRow
@@ -61,11 +61,14 @@ type books struct {
 }
 
 func readBooks(ctx context.Context, db managerdb.DBTX, account desk.AccountStatus) (b books, err error) {
-	b.AccountStatus = account
+	b.account, b.mode = account.Account, account.Mode
 	if b.table, err = limitstore.Load(ctx, db, account.Account); err != nil {
 		return b, err
 	}
 	if b.holdings, err = managerdb.New(db).HoldingList(ctx, string(account.Account)); err != nil {
+		return b, err
+	}
+	if b.equity, err = managerdb.New(db).AccountEquity(ctx, string(account.Account)); err != nil {
 		return b, err
 	}
 	b.marks, err = managerdb.New(db).PnLMarkList(ctx, string(account.Account))
@@ -74,7 +77,7 @@ func readBooks(ctx context.Context, db managerdb.DBTX, account desk.AccountStatu
 
 func (b *books) add(where Use, name string, used, limit decimal.Decimal) {
 	const places = 8
-	where.Account, where.Name = b.Account, name
+	where.Account, where.Name = b.account, name
 	where.Used, where.Limit = decimal.Max(used, decimal.Zero).Round(places), limit.Round(places)
 	where.Left = decimal.Max(where.Limit.Sub(where.Used), decimal.Zero)
 	b.uses = append(b.uses, where)
@@ -87,7 +90,7 @@ func (b *books) addDay(bot desk.BotStatus) {
 			b.add(Use{Bot: bot.Bot, Currency: today.Currency}, limits.DailyNotionalCap.String(), today.Notional, *today.Cap)
 		}
 	}
-	if most, ok := b.table.For(b.Mode, bot.Bot, "").Number(limits.MaxOrdersPerDay); ok {
+	if most, ok := b.table.For(b.mode, bot.Bot, "").Number(limits.MaxOrdersPerDay); ok {
 		b.add(Use{Bot: bot.Bot}, limits.MaxOrdersPerDay.String(), decimal.FromInt(int64(orders)), most)
 	}
 }
@@ -99,15 +102,15 @@ func (b *books) addPositions(bot event.BotID) {
 		qty := decimal.Max(held.Qty.Add(held.Buying).Abs(), held.Qty.Sub(held.Selling).Abs())
 		notional := qty.Mul(held.UnitValue)
 		exposure = exposure.Add(notional)
-		inForce := b.table.For(b.Mode, bot, where.Symbol)
+		inForce := b.table.For(b.mode, bot, where.Symbol)
 		if most, ok := inForce.Number(limits.MaxPositionQty); ok {
 			b.add(where, limits.MaxPositionQty.String(), qty, most)
 		}
-		if most, setting, ok := inForce.Tighter(limits.MaxPositionNotional, limits.MaxPositionPct, b.Equity); ok {
+		if most, setting, ok := inForce.Tighter(limits.MaxPositionNotional, limits.MaxPositionPct, b.equity); ok {
 			b.add(where, setting.String(), notional, most)
 		}
 	}
-	if most, setting, ok := b.table.For(b.Mode, bot, "").Tighter(limits.MaxExposureNotional, limits.MaxExposurePct, b.Equity); ok {
+	if most, setting, ok := b.table.For(b.mode, bot, "").Tighter(limits.MaxExposureNotional, limits.MaxExposurePct, b.equity); ok {
 		b.add(Use{Bot: bot}, setting.String(), exposure, most)
 	}
 }
@@ -127,18 +130,18 @@ func (b *books) holdingsOf(bot event.BotID) (sums []managerdb.HoldingListRow) {
 	return sums
 }
 
-func (b *books) addLosses(bot event.BotID, pnlToday decimal.Decimal) {
-	own := managerdb.PnLMarkListRow{OpeningEquity: b.Equity}
+func (b *books) addLosses(bot event.BotID) {
+	own := managerdb.PnLMarkListRow{OpeningEquity: b.equity}
 	for _, mark := range b.marks {
 		if mark.BotID == string(bot) {
 			own = mark
 		}
 	}
-	inForce := b.table.For(b.Mode, bot, "")
+	inForce := b.table.For(b.mode, bot, "")
 	if most, name, ok := inForce.DailyLoss(own.OpeningEquity); ok {
-		b.add(Use{Bot: bot}, name, pnlToday.Neg(), most)
+		b.add(Use{Bot: bot}, name, own.LossToday, most)
 	}
-	if most, name, ok := inForce.Drawdown(b.Equity.Add(own.Drawdown)); ok {
+	if most, name, ok := inForce.Drawdown(b.equity.Add(own.Drawdown)); ok {
 		b.add(Use{Bot: bot}, name, own.Drawdown, most)
 	}
 }

@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/sluice-trading/sluice/services/internal/stack"
-	"github.com/sluice-trading/sluice/services/manager/agent"
+	"github.com/sluice-trading/sluice/services/sluice/internal/agent"
 )
 
 func (a *app) mcpCommand() *cobra.Command {

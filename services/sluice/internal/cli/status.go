@@ -37,7 +37,7 @@ func (a *app) printStatus(status desk.Status) error {
 		}
 		accounts = append(accounts, []string{
 			string(account.Account), orDash(account.Venue), orDash(account.Mode), string(account.State),
-			moneyCell(account.Equity) + " " + string(account.Currency), moneyCell(account.PnLToday), executor,
+			moneyCell(*account.Equity) + " " + string(account.Currency), moneyCell(*account.PnLToday), executor,
 		})
 	}
 	for _, bot := range status.Bots {

@@ -14,8 +14,8 @@ export function botsPanel() {
   const bots = inAccount(state.status.bots);
   const whole = usesOf('');
   return panel('bots', 'Bots and limits', note('Profit today'),
-    may('oversee') && h('article.bot', null,
-      h('header', null, h('h3', null, 'Whole account'), profit(chosenAccount().pnl_today)),
+    h('article.bot', null,
+      h('header', null, h('h3', null, 'Whole account'), may('oversee') && profit(chosenAccount().pnl_today)),
       whole.length ? whole.map(meter) : note('No loss or exposure limit binds the account as a whole.')),
     bots.length ? bots.map(botCard) : empty('No bots', 'Add one with sluice bot add NAME.'));
 }

@@ -24,8 +24,9 @@ export function equityPanel() {
         switcher('Series', [['equity', 'Equity'], ['pnl', 'Profit']], state.series, (series) => change({ series, pointed: null })),
         switcher('Range', ranges, state.hours, (hours) => look({ hours, equity: null, pointed: null })))),
     h('dl.stats', null,
-      stat('Equity', money(account.equity), h('small', null, account.currency)),
-      stat('Profit today', profit(account.pnl_today)),
+      may('oversee') && [
+        stat('Equity', money(account.equity), h('small', null, account.currency)),
+        stat('Profit today', profit(account.pnl_today))],
       stat('Unrealised', unrealised(account)),
       stat('Checked with venue', account.reconciled_at ? moment(account.reconciled_at) : 'Not yet')),
     may('oversee') && (points ? history(points) : loading()));

@@ -2,8 +2,8 @@ package agent
 
 import (
 	"context"
+	"encoding/json"
 	"net/url"
-	"slices"
 	"strings"
 
 	"github.com/modelcontextprotocol/go-sdk/mcp"
@@ -12,13 +12,12 @@ import (
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/desk"
 	"github.com/sluice-trading/sluice/services/internal/limitstore"
-	"github.com/sluice-trading/sluice/services/manager/internal/api"
-	"github.com/sluice-trading/sluice/services/manager/internal/usage"
 )
 
 func addReadingTools(server *mcp.Server, c client) {
 	addRead(server, "get_portfolio", "Your positions with their stops, your working orders, today's profit, and whether you may trade.", c.portfolio)
-	addRead(server, "get_limits", "The limits that bind you, how much of each is left, and the reason for any halt or pause.", c.limits)
+	addRead(server, "get_limits", "The limits that bind you, how much of each is left, and the reason for any halt or pause. "+
+		"Headroom with an empty bot_id is shared by every bot on the account.", c.limits)
 	addRead(server, "get_markets", "The symbols that Sluice watches, with their mark prices, lot sizes and minimums.", c.markets)
 	addRead(server, "explain", "What became of one of your intents and why, step by step.", c.explain)
 }
@@ -40,7 +39,6 @@ type standing struct {
 	Reason   string          `json:"reason,omitzero"`
 	Problem  string          `json:"problem,omitzero"`
 	Currency event.Currency  `json:"currency"`
-	Equity   decimal.Decimal `json:"account_equity"`
 	PnLToday decimal.Decimal `json:"your_pnl_today"`
 }
 
@@ -48,7 +46,7 @@ type standing struct {
 func standingsOf(status desk.Status) []standing {
 	all := make([]standing, len(status.Accounts))
 	for i, a := range status.Accounts {
-		s := standing{Account: a.Account, Mode: a.Mode, State: a.State, Rule: a.Rule, Reason: a.Reason, Problem: a.Problem, Currency: a.Currency, Equity: a.Equity}
+		s := standing{Account: a.Account, Mode: a.Mode, State: a.State, Rule: a.Rule, Reason: a.Reason, Problem: a.Problem, Currency: a.Currency}
 		for _, bot := range status.Bots {
 			if bot.Account != a.Account {
 				continue
@@ -94,6 +92,10 @@ type place struct {
 	Symbol  string `json:"symbol,omitempty" jsonschema:"Such as BTCUSDT."`
 }
 
+func (p place) query() string {
+	return url.Values{"account": {p.Account}, "symbol": {p.Symbol}}.Encode()
+}
+
 type limit struct {
 	Name        string `json:"name"`
 	Value       string `json:"value"`
@@ -103,20 +105,23 @@ type limit struct {
 }
 
 type bounds struct {
-	Accounts []standing  `json:"accounts"`
-	Headroom []usage.Use `json:"headroom"`
-	Limits   []limit     `json:"limits"`
+	Accounts []standing      `json:"accounts"`
+	Headroom json.RawMessage `json:"headroom"`
+	Limits   []limit         `json:"limits"`
 }
 
 func (c client) limits(ctx context.Context, in place) (bounds, error) {
-	overview, err := get[api.Overview](ctx, c, "/v1/status")
+	overview, err := get[struct {
+		desk.Status
+		Usage json.RawMessage `json:"usage"`
+	}](ctx, c, "/v1/status")
 	if err != nil {
 		return bounds{}, err
 	}
 	if in.Account == "" && len(overview.Accounts) == 1 {
 		in.Account = string(overview.Accounts[0].Account)
 	}
-	lines, err := get[[]limitstore.Line](ctx, c, "/v1/limits?"+url.Values{"account": {in.Account}, "symbol": {in.Symbol}}.Encode())
+	lines, err := get[[]limitstore.Line](ctx, c, "/v1/limits?"+in.query())
 	answer := bounds{standingsOf(overview.Status), overview.Usage, []limit{}}
 	for _, line := range lines {
 		if line.InForce && line.Value != "" || line.Problem != "" {
@@ -127,13 +132,12 @@ func (c client) limits(ctx context.Context, in place) (bounds, error) {
 }
 
 type markets struct {
-	Symbols []api.Listing `json:"symbols"`
+	Symbols json.RawMessage `json:"symbols"`
 }
 
 func (c client) markets(ctx context.Context, in place) (markets, error) {
-	all, err := get[[]api.Listing](ctx, c, "/v1/symbols?account="+url.QueryEscape(in.Account))
-	wanted := event.Intent{Symbol: event.Symbol(in.Symbol)}.Normalised().Symbol
-	return markets{slices.DeleteFunc(all, func(l api.Listing) bool { return wanted != "" && l.Symbol != wanted })}, err
+	symbols, err := get[json.RawMessage](ctx, c, "/v1/symbols?"+in.query())
+	return markets{symbols}, err
 }
 
 type oneIntent struct {

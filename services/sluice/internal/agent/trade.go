@@ -13,7 +13,6 @@ import (
 	"github.com/modelcontextprotocol/go-sdk/mcp"
 
 	"github.com/sluice-trading/sluice/pkg/event"
-	"github.com/sluice-trading/sluice/services/manager/internal/api"
 )
 
 // schema is as much of JSON Schema as the tools need. It only describes: the manager checks.
@@ -73,19 +72,19 @@ func addTradingTools(server *mcp.Server, c client) {
 }
 
 // submit passes the arguments on as they were written, so that no amount goes through a float.
-func (c client) submit(ctx context.Context, action event.Action, arguments json.RawMessage) (api.Answer, error) {
+func (c client) submit(ctx context.Context, action event.Action, arguments json.RawMessage) (json.RawMessage, error) {
 	var fields map[string]json.RawMessage
 	if json.Unmarshal(arguments, &fields) != nil || fields == nil {
-		return api.Answer{}, errors.New("the arguments must be a JSON object")
+		return nil, errors.New("the arguments must be a JSON object")
 	}
 	if fields["action"] != nil {
-		return api.Answer{}, fmt.Errorf("action: is not an argument; this tool's is always %s", action)
+		return nil, fmt.Errorf("action: is not an argument; this tool's is always %s", action)
 	}
 	path := "/v1/intents?wait=true"
 	if given := strings.Trim(string(fields["dry_run"]), `"`); fields["dry_run"] != nil && given != "null" {
 		dryRun, err := strconv.ParseBool(given)
 		if err != nil {
-			return api.Answer{}, errors.New("dry_run: must be true or false")
+			return nil, errors.New("dry_run: must be true or false")
 		}
 		path += "&dry_run=" + strconv.FormatBool(dryRun)
 	}
@@ -93,9 +92,9 @@ func (c client) submit(ctx context.Context, action event.Action, arguments json.
 	fields["action"] = json.RawMessage(strconv.Quote(string(action)))
 	body, err := json.Marshal(fields)
 	if err != nil {
-		return api.Answer{}, err
+		return nil, err
 	}
-	return call[api.Answer](ctx, c, http.MethodPost, path, body)
+	return call[json.RawMessage](ctx, c, http.MethodPost, path, body)
 }
 
 // resultOf reports a failure in the result, where the agent can read it and mend its call.
