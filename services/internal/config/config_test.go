@@ -62,6 +62,7 @@ func TestMistakesAreNamedWithTheirLine(t *testing.T) {
 		"[accounts.a]\n\nmode = 'real'":                                `sluice.toml:3: accounts.a.mode: "real" is not one of`,
 		"[accounts.a]\nmode = paper":                                   "sluice.toml:2",
 		"[accounts.a]\nrest_url = 'localhost'":                         "sluice.toml:2: accounts.a.rest_url: must be a URL",
+		`accounts.a.key_file = "C:\Users\me"`:                          "single ones if it has a backslash",
 		"[accounts.Main]":                                              "sluice.toml:1: accounts.Main: an account's name",
 		"[accounts.a-b]\n[accounts.a_b]":                               "sluice.toml:2: accounts.a_b: would share its variables",
 		"[[accounts]]":                                                 "sluice.toml:1: accounts: must be a table, not a list",
@@ -96,7 +97,7 @@ func TestTheEnvironmentWins(t *testing.T) {
 		"SLUICE_KILL_SWITCH=1", "SLUICE_NATS_URL=", "SLUICE_DATABASE_URL_FILE="+secret, "SLUICE_EXECUTOR_ACK_WAIT=1s",
 		"SLUICE_ACCOUNTS_EU_1_POSITION_MODE=Hedging", "SLUICE_ACCOUNTS_EU_1_SYMBOLS=btcusdt, ETHUSDT",
 		"SLUICE_ACCOUNTS_NEW_ONE_KEY_FILE=mine", "SLUICE_ACCOUNTS_NEW_ONE_OPTIONS_RECV_WINDOW=5",
-		"SLUICE_KEY_EU_1=not a setting", "SLUICE_TOKEN=nor this")
+		"SLUICE_KEY_EU_1=not a setting", "SLUICE_TOKEN=nor this", "SLUICE_API_URL=x", "SLUICE_NATS_URL_2=x")
 	require.NoError(t, err)
 	require.True(t, cfg.KillSwitch)
 	require.Equal(t, "nats://file", cfg.NATSURL)
@@ -109,7 +110,9 @@ func TestTheEnvironmentWins(t *testing.T) {
 	require.Equal(t, "mine", cfg.Accounts["new_one"].KeyFile)
 	require.Equal(t, map[string]string{"recv_window": "5"}, cfg.Accounts["new_one"].Options)
 
-	for _, pair := range []string{"SLUICE_KILL_SWITCH=maybe", "SLUICE_KILLSWITCH=1", "SLUICE_EXECUTOR_LAESE=1s"} {
+	for _, pair := range []string{
+		"SLUICE_KILL_SWITCH=maybe", "SLUICE_KILLSWITCH=1", "SLUICE_KILL_SWICH=1", "SLUICE_DATABSAE_URL=x", "SLUICE_EXECUTOR_LAESE=1s",
+	} {
 		_, err := LoadFrom("", []string{pair})
 		require.ErrorContains(t, err, strings.Split(pair, "=")[0]+": ")
 	}

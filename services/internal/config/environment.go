@@ -112,14 +112,30 @@ func resolve(name string, t reflect.Type, written *node) []string {
 }
 
 // isMisspelt reports whether a variable that names no setting was surely meant to: it starts with
-// a table's name, or differs from a setting only in its underscores.
+// a table's name, or differs from a setting only in its underscores or by a slip.
 func isMisspelt(variable string) bool {
 	squeeze := strings.NewReplacer("_", "").Replace
 	for name, field := range fieldsOf(reflect.TypeFor[Config]()) {
-		inTable := shapeOf(field.Type) == table && strings.HasPrefix(variable, Variable(name)+"_")
-		if inTable || squeeze(variable) == squeeze(Variable(name)) {
+		known, isTable := Variable(name), shapeOf(field.Type) == table
+		if squeeze(variable) == squeeze(known) || isTable && strings.HasPrefix(variable, known+"_") || !isTable && isSlipOf(variable, known) {
 			return true
 		}
 	}
 	return false
+}
+
+// isSlipOf reports whether typed is known with up to two neighbouring letters wrong, missing or
+// added. A longer name, such as SLUICE_NATS_URL_2, is the user's own.
+func isSlipOf(typed, known string) bool {
+	const slip = 2
+	if !strings.HasPrefix(typed, variablePrefix) || strings.HasPrefix(typed, known) {
+		return false
+	}
+	for typed != "" && known != "" && typed[0] == known[0] {
+		typed, known = typed[1:], known[1:]
+	}
+	for typed != "" && known != "" && typed[len(typed)-1] == known[len(known)-1] {
+		typed, known = typed[:len(typed)-1], known[:len(known)-1]
+	}
+	return max(len(typed), len(known)) <= slip
 }

@@ -120,7 +120,7 @@ func parse(name string, text []byte) (*node, error) {
 				name += ": " + strings.Join(key, ".")
 			}
 		}
-		return nil, fmt.Errorf("%s: not valid TOML in UTF-8 or UTF-16 (text needs double quotes): %w", name, err)
+		return nil, fmt.Errorf("%s: not valid TOML in UTF-8 or UTF-16 (text needs quotes, and single ones if it has a backslash): %w", name, err)
 	}
 
 	d := document{name: name}
