@@ -57,6 +57,12 @@ func TestAccess(t *testing.T) {
 		require.Equal(s, "POST", s.expect(http.StatusMethodNotAllowed, admin, "GET /v1/risk/commands", "").header.Get("Allow"))
 	})
 
+	s.run("a wrong status does not pass for an empty list", func(s *site) {
+		for _, list := range []string{"orders", "intents"} {
+			require.Contains(s, s.expect(http.StatusUnprocessableEntity, admin, "GET /v1/"+list+"?status=canceled", "").body, "cancelled")
+		}
+	})
+
 	s.run("a bot sees and moves only what is its own", func(s *site) {
 		theirs := `{"intent_id":"theirs","bot_id":"beta","symbol":"BTCUSDT","side":"buy","qty":1}`
 		s.expect(http.StatusForbidden, bot, "POST /v1/intents", theirs)

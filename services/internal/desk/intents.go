@@ -1,6 +1,7 @@
 package desk
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -36,7 +37,7 @@ type IntentFilter struct {
 // Intents lists intents in the order of their arrival.
 func (d *Desk) Intents(ctx context.Context, filter IntentFilter, page Page) (List[Intent], error) {
 	scope, err := d.resolve(ctx, filter.Scope)
-	if err != nil {
+	if err := cmp.Or(err, checkStatus(filter.Status, IntentStatuses)); err != nil {
 		return List[Intent]{}, err
 	}
 	rows, err := d.queries.IntentList(ctx, deskdb.IntentListParams{

@@ -61,7 +61,7 @@ type OrderFilter struct {
 // Orders lists orders in the order of their creation.
 func (d *Desk) Orders(ctx context.Context, filter OrderFilter, page Page) (List[Order], error) {
 	scope, err := d.resolve(ctx, filter.Scope)
-	if err != nil {
+	if err := cmp.Or(err, checkStatus(filter.Status, OrderStatuses)); err != nil {
 		return List[Order]{}, err
 	}
 	// A primary order has its intent's id.

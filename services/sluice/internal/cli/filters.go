@@ -69,18 +69,6 @@ func symbolOf(text string) event.Symbol {
 	return event.Intent{Symbol: event.Symbol(text)}.Normalised().Symbol
 }
 
-var (
-	orderStatuses = []event.Status{
-		event.StatusInitialised, event.StatusEmulated, event.StatusSending, event.StatusRetrying, event.StatusUnknown,
-		event.StatusOpen, event.StatusPartiallyFilled, event.StatusFilled, event.StatusCancelled, event.StatusExpired,
-		event.StatusRejected, event.StatusSimulated,
-	}
-	intentStatuses = append([]event.Status{
-		event.StatusPending, event.StatusHeld, event.StatusAwaitingApproval, event.StatusAccepted,
-		event.StatusRefused, event.StatusSkipped, event.StatusDone,
-	}, orderStatuses...)
-)
-
 // momentValue is a flag that holds a time, or a duration before now.
 type momentValue struct{ into *time.Time }
 

@@ -29,7 +29,7 @@ func (a *app) intentsCommand() *cobra.Command {
 	scopeFlags(cmd, &list.filter.Scope)
 	symbolFlag(cmd, &list.filter.Symbol)
 	nameFlag(cmd, &list.filter.IntentID, "intent", "only this intent")
-	keywordFlag(cmd, &list.filter.Status, "status", "only intents in this status", intentStatuses...)
+	keywordFlag(cmd, &list.filter.Status, "status", "only intents in this status", desk.IntentStatuses...)
 	return list.command(a, cmd)
 }
 

@@ -31,7 +31,7 @@ func (a *app) ordersCommand() *cobra.Command {
 	scopeFlags(cmd, &list.filter.Scope)
 	symbolFlag(cmd, &list.filter.Symbol)
 	nameFlag(cmd, &list.filter.IntentID, "intent", "only the orders of this intent")
-	keywordFlag(cmd, &list.filter.Status, "status", "only orders in this status", orderStatuses...)
+	keywordFlag(cmd, &list.filter.Status, "status", "only orders in this status", desk.OrderStatuses...)
 	keywordFlag(cmd, &list.filter.Algo, "algo", "only the orders of this algorithm, such as twap")
 	nameFlag(cmd, &list.filter.Spawn, "spawn", "only this algorithm order and its children")
 	cmd.Flags().BoolVar(&list.filter.OnlyOpen, "open", false, "only orders that have not ended")
@@ -74,7 +74,7 @@ func (a *app) bookCommand() *cobra.Command {
 	var age time.Duration
 	cmd := &cobra.Command{Use: "book SYMBOL", Short: "Show our own priced orders by level", Args: cobra.ExactArgs(1)}
 	scopeFlags(cmd, &scope)
-	keywordFlag(cmd, &status, "status", "only orders in this status", orderStatuses...)
+	keywordFlag(cmd, &status, "status", "only orders in this status", desk.OrderStatuses...)
 	cmd.Flags().DurationVar(&age, "min-age", 0, "only orders that the venue accepted at least this long ago")
 	return a.atDesk(cmd, readTimeout, func(ctx context.Context, v visit, args []string) error {
 		var filter ownbook.Filter
