@@ -64,6 +64,9 @@ func run(ctx context.Context, rt *daemon.Runtime, cfg config.Config, algos []alg
 	}
 	defer conn.Close()
 	conn.Export(rt.Metrics)
+	if err := conn.WatchRisk(); err != nil {
+		return err
+	}
 
 	p := &process{rt: rt, cfg: cfg, pool: pool, bus: conn, algorithms: algos, unready: map[event.Account]bool{}}
 	accounts := map[event.Account]*account{}

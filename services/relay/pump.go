@@ -53,6 +53,7 @@ func (p *pump) run(ctx context.Context) error {
 	var recentRows int
 	var recentSince time.Time
 	for wait, afterRows := fastPoll, easyPoll; ctx.Err() == nil; {
+		p.bus.Siren.GiveWay()
 		found, err := p.step(ctx)
 		if err != nil {
 			return err

@@ -58,6 +58,9 @@ func Run(ctx context.Context, rt *daemon.Runtime, cfg config.Config) error {
 		return err
 	}
 	defer conn.Close()
+	if err := conn.WatchRisk(); err != nil {
+		return err
+	}
 
 	r := &relay{cfg.DatabaseURL, cfg.Relay, cfg.StreamReplicas, rt.Log, newMetrics(rt.Metrics), relaydb.New(pool), conn}
 	group, ctx := errgroup.WithContext(ctx)

@@ -38,6 +38,7 @@ const maxPerSubject = 1_000_000
 type Conn struct {
 	NATS      *nats.Conn
 	JetStream jetstream.JetStream
+	Siren     Siren
 
 	log         *slog.Logger
 	undelivered *prometheus.GaugeVec

@@ -76,7 +76,7 @@ var servicePermissions = map[User]Permissions{
 			"$JS.API.CONSUMER.*." + bus.IntentStream + ".>", "$JS.API.CONSUMER.MSG.NEXT." + bus.IntentStream + ".*",
 			"$JS.API.CONSUMER.*." + bus.RiskStream + ".>", "$JS.API.CONSUMER.MSG.NEXT." + bus.RiskStream + ".*",
 		},
-		Subscribe: []string{serviceInbox, event.NudgeSubject},
+		Subscribe: []string{serviceInbox, event.NudgeSubject, event.RiskSubject},
 	},
 	Manager: {
 		Publish:   []string{event.NudgeSubject, event.RiskSubject},
@@ -90,7 +90,7 @@ var servicePermissions = map[User]Permissions{
 			event.OrdersSubject("*"), event.FillsSubject("*"),
 			event.NudgeSubject, "$JS.API.STREAM.INFO.*", "$JS.API.STREAM.CREATE.*",
 		},
-		Subscribe: []string{serviceInbox, event.NudgeSubject},
+		Subscribe: []string{serviceInbox, event.NudgeSubject, event.RiskSubject},
 	},
 }
 

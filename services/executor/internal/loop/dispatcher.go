@@ -102,6 +102,7 @@ func (d *dispatcher) await(call engine.Call, before *turn, leaveBy time.Time) bo
 			return false
 		case <-before.done:
 		}
+		d.Bus.Siren.GiveWay()
 		if before.passedOver || d.halted.Load() || d.stopping.Load() {
 			return false
 		}

@@ -69,6 +69,9 @@ func (i *intake) start() {
 
 // read runs on a consumer's goroutine.
 func (i *intake) read(message jetstream.Msg, cancel bool) {
+	if !cancel {
+		i.Bus.Siren.GiveWay()
+	}
 	var named event.IntentNotice
 	if len(message.Data()) > maxNotice {
 		i.deadLetter(message, fmt.Sprintf("larger than %d bytes", maxNotice))

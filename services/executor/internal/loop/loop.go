@@ -64,6 +64,8 @@ type term struct {
 	controlsVersion int64
 	inspecting      map[event.CommandID]bool
 	ready, draining bool
+	// sirenAnswered is the end of a siren whose command has come, and so is not to be waited for.
+	sirenAnswered time.Time
 	// inputs are those that the next step takes.
 	inputs []input
 	// unannounced is true while the outbox has rows of ours that the relay was not nudged for.
@@ -174,16 +176,23 @@ func (t *term) run(ctx context.Context) error {
 }
 
 // commandCame reports whether a risk command has been stored behind a backlog of intents. It gives
-// way briefly to one that is being stored, which would otherwise find the next step under way.
+// way briefly to one that is on its way, which would otherwise find the next step under way.
 func (t *term) commandCame() bool {
 	if !t.ready || t.engine.Waiting() == 0 && !t.intake.hasWork() {
 		return false
 	}
+	var wait time.Duration
+	if time.Now().After(t.sirenAnswered) {
+		wait = t.Bus.Siren.Remaining()
+	}
 	if t.CommandsBehind() {
+		wait = max(wait, giveWay)
+	}
+	if wait > 0 {
 		select {
 		case <-t.Commands:
 			return true
-		case <-time.After(giveWay):
+		case <-time.After(wait):
 		}
 	}
 	select {

@@ -43,6 +43,7 @@ func (t *term) step(inputs []input, wanted books.Wanted) error {
 	t.engine.Backlog(t.intake.backlog())
 	for _, c := range step.Commands {
 		t.command(c)
+		t.sirenAnswered = time.Now().Add(t.Bus.Siren.Remaining())
 	}
 	changes := t.engine.Advance()
 	// The stored deadlines count from when the database read its clock. Its answer may have been slow to
