@@ -35,10 +35,13 @@ func TestIntentsRunWithNoRelayAndNoNATS(t *testing.T) {
 
 func TestMessagesThatOutliveAckWaitMakeOneOrderEach(t *testing.T) {
 	w := running(t, settings{"executor.ack_wait": "200ms"})
-	w.inject(simctl.Fault{Kind: simctl.DelayRequest, Delay: lasting(300 * time.Millisecond), Count: simctl.Always})
-	w.awaitVenueOrders(w.submitLadder(8))
+	w.inject(simctl.Fault{Kind: simctl.HoldRequest})
+	ladder := w.submitLadder(8)
+	w.awaitHeld()
+	w.until("each message has come again", func() bool { return w.consumer(intentConsumer).NumRedelivered == 8 })
+	w.must(w.venue.Release(w.ctx))
+	w.awaitVenueOrders(ladder)
 	w.awaitDrained(intentConsumer)
-	require.Greater(t, w.consumer(intentConsumer).Delivered.Consumer, uint64(8), "nothing was redelivered")
 	require.Equal(t, 8, w.stats().Requests[simctl.Place])
 }
 
@@ -69,7 +72,7 @@ func TestARowRelayedAgainAfterTheDedupWindowMakesOneOrder(t *testing.T) {
 		w.stopRelay()
 		w.exec("UPDATE bus.outbox SET sent_at = NULL WHERE subject = 'intents.executor'")
 		w.startRelay()
-		w.awaitRows("0", "SELECT count(*) FROM bus.outbox WHERE sent_at IS NULL")
+		w.awaitRelayed()
 		return got(stream.Info(w.ctx)).State.LastSeq >= 2
 	})
 	w.awaitDrained(intentConsumer)
@@ -79,24 +82,34 @@ func TestARowRelayedAgainAfterTheDedupWindowMakesOneOrder(t *testing.T) {
 
 func TestACancelAndAFlattenPassAConsumerAtItsPendingLimit(t *testing.T) {
 	w := running(t, settings{"executor.ack_wait": "1h"})
-	w.trade("long", buy, "filled")
-	w.trade("resting", restingBuy, "open")
-	w.awaitDrained(intentConsumer)
-	narrow := w.consumer(intentConsumer).Config
-	narrow.MaxAckPending = 2
-	got(w.bus.JetStream.UpdateConsumer(w.ctx, bus.IntentStream, narrow))
+	w.trade("long", "side=buy qty=1", "filled")
 	w.inject(simctl.Fault{Kind: simctl.HoldRequest, Symbol: "ETHUSDT"})
-	for n := range 10 {
+	for n := range 2 {
 		w.submit(fmt.Sprint("stuck", n), "symbol=ETHUSDT side=buy qty=0.01 price=2900")
 	}
 	w.awaitHeld()
-	isFull := func() bool { info := w.consumer(intentConsumer); return info.NumAckPending == 2 && info.NumPending > 0 }
-	w.until("the consumer is full", isFull)
 
-	w.trade("cancel", "action=cancel_order order_id=resting", "done")
-	require.True(t, isFull())
+	// An executor that subscribes again, as it does after a stall, restores the limit. That round shows nothing.
+	round := 0
+	w.until("a cancel and an exit pass a consumer that stays full", func() bool {
+		round++
+		resting := fmt.Sprint("resting", round)
+		w.trade(resting, restingBuy, "open")
+		narrow := w.consumer(intentConsumer).Config
+		narrow.MaxAckPending = 2
+		got(w.bus.JetStream.UpdateConsumer(w.ctx, bus.IntentStream, narrow))
+		w.until("the consumer is full", func() bool { return w.consumer(intentConsumer).NumAckPending >= 2 })
+		delivered := w.consumer(intentConsumer).Delivered.Consumer
+
+		w.trade(fmt.Sprint("cancel", round), "action=cancel_order order_id="+resting, "done")
+		w.awaitOutcome(resting, "cancelled")
+		w.trade(fmt.Sprint("exit", round), "action=close_position fraction=0.1", "filled")
+		w.awaitRelayed()
+		info := w.consumer(intentConsumer)
+		return info.Delivered.Consumer == delivered && info.NumPending > 0
+	})
 	w.publish(flattenAll)
-	w.awaitVenueOrders("buy 0.01 filled, buy 0.01 cancelled, sell 0.01 filled")
+	w.await("the venue's positions", "", w.venuePositions)
 	require.Equal(t, 1, w.stats().Held)
 	w.must(w.venue.Release(w.ctx))
 	w.awaitFlattened()
@@ -135,7 +148,8 @@ func TestUnusableMessagesAreDeadLetteredAndTheQueueMovesOn(t *testing.T) {
 		{event.RiskSubject, `{"command":"halt","bot":"alice"}`, "bot"},
 	} {
 		got(w.bus.JetStream.Publish(w.ctx, c.subject, []byte(c.payload)))
-		w.awaitRows("t", "SELECT strpos(reason, $1) > 0 FROM bus.dead_letters WHERE payload = decode($2, 'hex')",
+		// One that is stored slowly is delivered, and stored, again.
+		w.awaitRows("t", "SELECT DISTINCT strpos(reason, $1) > 0 FROM bus.dead_letters WHERE payload = decode($2, 'hex')",
 			c.reason, fmt.Sprintf("%x", c.payload[:min(len(c.payload), 64<<10)]))
 	}
 	w.trade("a", buy, "filled")

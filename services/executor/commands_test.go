@@ -108,6 +108,7 @@ func TestAnOldFlattenRedeliveredWhilePostgresIsDownClosesNothing(t *testing.T) {
 	w.trade("long", buy, "filled")
 	stop()
 	w.start()
+	w.awaitReconciliation() // The desk reads the last resume each second, and a slow first reading is given up.
 	postgres.cut()
 	w.must(w.bus.JetStream.DeleteConsumer(w.ctx, riskConsumer.Stream, riskConsumer.Durable))
 	w.until("both have come again, and been tried", func() bool {
@@ -145,6 +146,8 @@ func TestACommandThatNamesNoAccountReachesThemAll(t *testing.T) {
 	w := newWorld(t)
 	second := testenv.Simulator(t)
 	maps.Copy(w.settings, settings{"accounts.second.mode": "paper", "accounts.second.rest_url": second.URL, "accounts.second.symbols": "BTCUSDT"})
+	w.exec("INSERT INTO trading.risk_state (account) VALUES ('second')")
+	w.allowOldPrices("second")
 	w.start()
 	w.trade("a", buy, "filled")
 	w.trade("b", "account=second side=sell qty=0.02", "filled")

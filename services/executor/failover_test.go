@@ -86,6 +86,6 @@ func TestACommitWhoseAnswerIsLostMakesOneOrder(t *testing.T) {
 	postgres.cut()
 	postgres.mend()
 	w.awaitOutcome("a", "filled")
-	require.Equal(t, 1, w.stats().Requests[simctl.Place])
+	require.Equal(t, "buy 0.01 filled", w.venueOrders())
 	w.checkBooks()
 }

@@ -109,11 +109,14 @@ func TestFillsMadeWhileTheStreamIsDownAreBackfilledOnce(t *testing.T) {
 			}
 			// With REST down too, nothing but the reconnection can bring the news.
 			w.inject(simctl.Fault{Kind: simctl.Unavailable, Ops: on(simctl.ReadPositions), Count: simctl.Always})
+			reads := w.stats().Requests[simctl.ReadPositions]
 			w.must(w.venue.StreamsDown(w.ctx))
+			w.until("any survey from before the outage has ended", func() bool { return w.stats().Requests[simctl.ReadPositions] > reads })
 			qty := number("0.01").Div(decimal.FromInt(int64(parts))).String()
 			w.fill("a", slices.Repeat([]string{qty}, parts)...)
 			w.fill("c", slices.Repeat([]string{qty}, parts)...)
-			w.until("a reconnection is refused", func() bool { return w.stats().Fired[simctl.Unavailable] > 3 })
+			refused := w.stats().Fired[simctl.Unavailable]
+			w.until("more tries are refused", func() bool { return w.stats().Fired[simctl.Unavailable] > refused+3 })
 			require.Equal(t, "0", w.query("SELECT count(*) FROM trading.trades"))
 			w.must(w.venue.ClearFaults(w.ctx))
 			w.inject(simctl.Fault{Kind: simctl.SmallPages, PageSize: 3, Count: simctl.Always})

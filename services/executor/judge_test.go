@@ -88,10 +88,16 @@ func (w *world) awaitReconciliation() {
 	}
 }
 
+func (w *world) awaitRelayed() {
+	w.Helper()
+	w.awaitRows("0", "SELECT count(*) FROM bus.outbox WHERE sent_at IS NULL")
+}
+
 // published returns what JetStream holds on a subject, once the relay has caught up.
 func published[T any](w *world, subject string) []T {
 	w.Helper()
-	w.awaitRows("0", "SELECT count(*) FROM bus.outbox WHERE sent_at IS NULL")
+	w.awaitRelayed()
+	w.until("the test's own connection to NATS is up", w.bus.NATS.IsConnected)
 	stream := got(w.bus.JetStream.Stream(w.ctx, event.EventStream))
 	var all []T
 	for next := uint64(1); ; {

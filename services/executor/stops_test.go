@@ -75,8 +75,8 @@ func TestAStopThatFiresWhileWeAreDownTakesItsTargetWithIt(t *testing.T) {
 	w.setPrice("58900")
 	w.start()
 	w.await("what is left at the venue", "", w.leftAtVenue)
-	require.Equal(t, "order buy 0.01, order sell 0.01", w.fillsTold())
 	w.checkBooks()
+	require.Equal(t, "order buy 0.01, order sell 0.01", w.fillsTold())
 }
 
 func TestAStopHeldHereFiresOnceWhileHalted(t *testing.T) {
@@ -95,6 +95,7 @@ func TestAStopHeldHereFiresOnceWhileHalted(t *testing.T) {
 func TestEachHedgedPositionKeepsItsOwnStop(t *testing.T) {
 	w := running(t, settings{"accounts.default.position_mode": "hedging"})
 	w.trade("a", buy+" position_id=near sl_price=59000", "filled")
+	w.awaitStops("sell 0.01 at 59000")
 	w.trade("b", "side=buy qty=0.02 position_id=far sl_price=58000", "filled")
 	w.trade("against", "side=sell qty=0.01 position_id=short", "rejected OPPOSITE_POSITION")
 	w.awaitStops("sell 0.01 at 59000, sell 0.02 at 58000")

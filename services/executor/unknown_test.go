@@ -21,7 +21,7 @@ func TestAnAcceptedOrderWithAFailedReplyIsSentOnce(t *testing.T) {
 			w := running(t)
 			w.inject(simctl.Fault{Kind: kind}, simctl.Fault{Kind: simctl.DelayEvent, Delay: lasting(200 * time.Millisecond)})
 			w.trade("a", restingBuy, "open")
-			require.Equal(t, 1, w.stats().Fired[kind])
+			w.until("the reply has failed", func() bool { return w.stats().Fired[kind] == 1 })
 			require.Equal(t, 1, w.stats().Requests[simctl.Place])
 			require.Equal(t, "buy 0.01 open", w.venueOrders())
 			require.Equal(t, "initialised, submitted, accepted", w.stepsTold("a"))
@@ -80,9 +80,11 @@ func TestLookupsThatMissAnOrderCauseNoResendAndNoFailure(t *testing.T) {
 
 func TestALostRequestIsSentAgainOnlyAfterItsDeadline(t *testing.T) {
 	w := running(t, quickProof)
-	w.inject(simctl.Fault{Kind: simctl.LoseRequest})
+	// While lookups fail it stays unknown, so the deadline that is read is the first attempt's.
+	w.inject(simctl.Fault{Kind: simctl.LoseRequest}, simctl.Fault{Kind: simctl.Unavailable, Ops: on(simctl.Lookup), Count: simctl.Always})
 	w.trade("a", buy, "unknown")
 	deadline := w.query("SELECT deadline FROM trading.orders")
+	w.must(w.venue.ClearFaults(w.ctx))
 	w.awaitOutcome("a", "filled")
 	orders := got(w.venue.Orders(w.ctx))
 	require.Len(t, orders, 1)

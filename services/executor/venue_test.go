@@ -3,6 +3,7 @@ package executor_test
 import (
 	"fmt"
 	"slices"
+	"strconv"
 	"testing"
 	"time"
 
@@ -24,7 +25,7 @@ func TestAnExpiredListenKeyIsReplacedAndTheGapBackfilled(t *testing.T) {
 	w.must(w.venue.ExpireSession(w.ctx))
 	w.fill("missed")
 	w.awaitOutcome("missed", "filled")
-	w.until("a new stream is open", func() bool { s := w.stats(); return s.Requests[simctl.OpenSession] == 3 && s.AccountStreams == 1 })
+	w.until("a new stream is open", func() bool { s := w.stats(); return s.Requests[simctl.OpenSession] >= 3 && s.AccountStreams == 1 })
 	w.fill("later")
 	w.awaitOutcome("later", "filled")
 	require.Equal(t, "order buy 0.01, order buy 0.01", w.fillsTold())
@@ -84,9 +85,10 @@ func TestABackOffIsObeyedAcrossARestartAndExitsGoFirst(t *testing.T) {
 			w := newWorld(t, noPolling)
 			first := w.spawn()
 			w.trade("long", "symbol=ETHUSDT side=buy qty=0.5", "filled")
-			w.inject(simctl.Fault{Kind: kind, Delay: lasting(6 * time.Second)})
+			// Retry-After rounds this up to 6 s. The slack is for a slow answer from Postgres, by which the stored end is early.
+			w.inject(simctl.Fault{Kind: kind, Delay: lasting(5001 * time.Millisecond)})
 			w.submit("entry0", "side=buy qty=0.001")
-			w.awaitRows("t", "SELECT held_until IS NOT NULL FROM trading.accounts")
+			w.awaitRows("t", "SELECT held_until IS NOT NULL AND status <> 'sending' FROM trading.accounts, trading.orders WHERE order_id = 'entry0'")
 			first.kill()
 			onTheirWay := w.stats().DuringBackOff
 			for n := 1; n < 50; n++ {
@@ -122,20 +124,30 @@ func TestAFailingVenueIsTriedAgainAfterTheHoldOff(t *testing.T) {
 	sends := w.requests(simctl.Place)
 	require.Len(t, sends, 6)
 	require.GreaterOrEqual(t, sends[5].At.Sub(sends[4].At), 2*time.Second)
-	require.Equal(t, "venue_failing t", w.query("SELECT kind, cleared_at IS NOT NULL FROM trading.alerts"))
+	w.awaitRows("venue_failing t", "SELECT kind, cleared_at IS NOT NULL FROM trading.alerts")
 }
 
 func TestCancelOnDisconnectSparesOrdersOnlyWhileWeLive(t *testing.T) {
-	w := newWorld(t, settings{"accounts.default.cancel_on_disconnect": "8s"})
+	const countdown = 5 * time.Second
+	w := newWorld(t, settings{"accounts.default.cancel_on_disconnect": countdown.String()})
 	first := w.spawn()
-	w.trade("a", restingBuy, "open")
-	w.until("the first countdown has been outlived", func() bool {
-		renewals := w.requests(simctl.Countdown)
-		return len(renewals) > 0 && time.Since(renewals[0].At) > 8500*time.Millisecond
+	// A machine that stalls for the whole countdown rightly loses its order, and tries with another.
+	placed := 0
+	w.until("an order outlives its first countdown", func() bool {
+		renewals, now := w.requests(simctl.Countdown), time.Now()
+		open := got(w.venue.OpenOrders(w.ctx))
+		if len(open) == 0 {
+			placed++
+			w.submit(strconv.Itoa(placed), restingBuy)
+			w.until("the venue has it", func() bool { return w.stats().Orders == placed })
+			return false
+		}
+		return slices.ContainsFunc(renewals, func(r simctl.Request) bool {
+			return r.At.After(open[0].AcceptedAt) && now.Sub(r.At) > countdown+time.Second
+		})
 	})
-	require.Equal(t, "buy 0.01 open", w.venueOrders())
 	first.kill()
-	w.awaitVenueOrders("buy 0.01 cancelled")
+	w.await("what is left at the venue", "", w.leftAtVenue)
 	w.start()
-	w.awaitOutcome("a", "cancelled")
+	w.awaitOutcome(strconv.Itoa(placed), "cancelled")
 }

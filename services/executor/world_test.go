@@ -20,6 +20,7 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/nats-io/nats.go/jetstream"
 	"github.com/stretchr/testify/require"
 
 	"github.com/sluice-trading/sluice/pkg/decimal"
@@ -105,16 +106,22 @@ func newWorld(t *testing.T, changes ...settings) *world {
 	w.must(err)
 	t.Cleanup(w.bus.Close)
 	w.until("the streams exist", func() bool { return w.bus.EnsureStreams(w.ctx, 1) == nil })
+	w.bus.JetStream = got(jetstream.New(w.bus.NATS, jetstream.WithDefaultTimeout(patience)))
 	w.exec("INSERT INTO trading.bots (bot_id) VALUES ('alice'), ('bob')")
-	w.exec("INSERT INTO trading.limits (account, bot_id, symbol, name, value) VALUES ('default', '', '', 'max_price_age', '10m')")
+	w.allowOldPrices(event.DefaultAccount)
 	w.startRelay()
 	return w
 }
 
-// running is newWorld with an executor.
+func (w *world) allowOldPrices(account event.Account) {
+	w.exec("INSERT INTO trading.limits (account, bot_id, symbol, name, value) VALUES ($1, '', '', 'max_price_age', '10m')", account)
+}
+
+// running is newWorld with an executor whose account stream is open, so that a fault of the stream's finds it.
 func running(t *testing.T, changes ...settings) *world {
 	w := newWorld(t, changes...)
 	w.start()
+	w.until("the account stream is open", func() bool { return w.stats().AccountStreams > 0 })
 	return w
 }
 
