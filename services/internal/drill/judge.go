@@ -61,6 +61,8 @@ type history struct {
 	outcome *drilldb.IntentOutcomesRow
 	// placed are the orders that it asked for and the venue accepted. Its stops and targets are not among them.
 	placed []*placement
+	// exits are the reduce-only orders that the books give it and the venue accepted, its stops and targets too.
+	exits []*placement
 	// amends are the intents that asked to change it, oldest first.
 	amends []*history
 }
@@ -89,8 +91,10 @@ type placement struct {
 	times       int
 	conditional bool
 	traded      decimal.Decimal
-	// tradedAfter is what the orders that replaced it traded.
-	tradedAfter decimal.Decimal
+	// tradedAt is the time of its last trade.
+	tradedAt time.Time
+	// successors are the orders that replaced it.
+	successors []*placement
 
 	// The rest is known only for an order whose id follows from an intent.
 	intent *history
@@ -120,7 +124,11 @@ func weigh(e *evidence) *judge {
 	j.indexVenue()
 	j.indexIntents()
 	for i := range e.Orders {
-		j.booked[e.Orders[i].ClientID] = &e.Orders[i]
+		o := &e.Orders[i]
+		j.booked[o.ClientID] = o
+		if h, p := j.historyOf(o), j.atVenue[o.ClientID]; o.ReduceOnly && h != nil && p != nil {
+			h.exits = append(h.exits, p)
+		}
 	}
 
 	for _, h := range j.histories {
@@ -136,6 +144,10 @@ func weigh(e *evidence) *judge {
 	}
 	j.judgeEnding()
 	return j
+}
+
+func (j *judge) historyOf(o *bookedOrder) *history {
+	return j.intents[intentKey{event.BotID(o.BotID), event.IntentID(o.IntentID)}]
 }
 
 func (j *judge) indexVenue() {
@@ -160,7 +172,7 @@ func (j *judge) indexVenue() {
 	}
 	for _, trade := range j.Venue.Trades {
 		if p := j.atVenue[trade.ClientID]; p != nil {
-			p.traded = p.traded.Add(trade.Qty)
+			p.traded, p.tradedAt = p.traded.Add(trade.Qty), trade.At
 		}
 	}
 }

@@ -2,6 +2,7 @@ package drill
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -35,6 +36,9 @@ func (j *judge) judgePlacements() {
 		if most := h.mostQty(p.asked.Qty); h.Action != event.ClosePosition && (p.traded.Greater(most) || p.Side != p.asked.Side) {
 			j.add(Doubles, "%s was to %s at most %s, and did %s %s", p, p.asked.Side, most, p.Side, p.traded)
 		}
+		if p.Symbol != h.Symbol {
+			j.add(Doubles, "%s was for %s, and went to %s", p, h.Symbol, p.Symbol)
+		}
 		if !p.deferred && !h.ExpiresAt.IsZero() && j.lastSay(p).After(h.ExpiresAt) {
 			j.add(Late, "%s was accepted at %s, %s after its expiry", p, clock(p.at), p.at.Sub(h.ExpiresAt))
 		}
@@ -53,8 +57,8 @@ func (j *judge) lastSay(p *placement) time.Time {
 	return p.at
 }
 
-// judgeUnasked catches a double under a fresh client id. Sluice may send only three kinds of order of its
-// own accord: the exits of an entry that asked for them, the closes of a flatten, and the successor of an exit.
+// judgeUnasked catches a double under a fresh client id. Sluice may send only these orders of its own accord: the
+// exits of an entry that asked for them, the closes of a flatten, and an exit's successor or the close of its excess.
 func (j *judge) judgeUnasked(p *placement) {
 	o := j.booked[p.ClientID]
 	switch {
@@ -63,8 +67,8 @@ func (j *judge) judgeUnasked(p *placement) {
 			j.add(Doubles, "%s passes for a flatten's close, and is not one", p)
 		}
 	case o != nil && (order.Role(o.Role).Protective() || order.Role(o.Role) == order.Close):
-		h := j.intents[intentKey{event.BotID(o.BotID), event.IntentID(o.IntentID)}]
-		if h == nil || !h.isProtectedBy(p) {
+		h := j.historyOf(o)
+		if h == nil || !h.isProtectedBy(p) && (order.Role(o.Role) != order.Close || !h.isTradedBackBy(p)) {
 			j.add(Doubles, "%s passes for the %s of %s's %s, and is not", p, o.Role, o.BotID, o.IntentID)
 		}
 	case o != nil && o.ReduceOnly && strings.HasSuffix(o.OrderID, successorSuffix):
@@ -77,21 +81,60 @@ func (j *judge) judgeUnasked(p *placement) {
 // successorSuffix is added to an exit's name each time that it is replaced by a smaller one.
 const successorSuffix = "-R"
 
-// judgeSuccessor holds an exit and all that replaced it, together, to what the exit asked for.
+// judgeSuccessor holds the replacement of a trigger order to what that order had left. Two that
+// stand together for a moment may both fire, so only what had traded before it came counts against it.
 func (j *judge) judgeSuccessor(p *placement, o *bookedOrder) {
-	bot, intent := event.BotID(o.BotID), event.IntentID(o.IntentID)
 	suffix := strings.ReplaceAll(strings.TrimPrefix(o.OrderID, o.IntentID), successorSuffix, "")
-	first := j.atVenue[string(j.Seed.ClientID(bot, intent, suffix))]
+	id := string(j.Seed.ClientID(event.BotID(o.BotID), event.IntentID(o.IntentID), suffix))
+	first := j.atVenue[id]
 	if first == nil {
-		first = j.lostTrigger(j.intents[intentKey{bot, intent}], suffix)
+		first = j.lostTrigger(id)
 	}
-	if first == nil || first.intent == nil || first.Symbol != p.Symbol || first.Side != p.Side || p.Qty.Greater(first.Qty) {
-		j.add(Doubles, "%s passes for the successor of an exit of %s's %s, and is not", p, bot, intent)
+	if first == nil || !first.asked.Type.HasTrigger() || first.Symbol != p.Symbol || first.Side != p.Side || p.Qty.Greater(first.Qty) {
+		j.add(Doubles, "%s passes for the successor of an exit of %s's %s, and is not", p, o.BotID, o.IntentID)
 		return
 	}
-	if first.tradedAfter = first.tradedAfter.Add(p.traded); first.traded.Add(first.tradedAfter).Greater(first.Qty) {
-		j.add(Doubles, "%s was for %s, and with its successors traded %s", first, first.Qty, first.traded.Add(first.tradedAfter))
+	total := p.traded
+	for _, earlier := range append([]*placement{first}, first.successors...) {
+		if earlier.tradedAt.Before(p.at) {
+			total = total.Add(earlier.traded)
+		}
 	}
+	if first.successors = append(first.successors, p); total.Greater(first.Qty) {
+		j.add(Doubles, "%s was for %s, and with its successors traded %s", first, first.Qty, total)
+	}
+}
+
+// lostTrigger stands in for an order that was asked for and sent, and never reached the venue.
+// One whose request was lost may be replaced while its outcome is still unknown.
+func (j *judge) lostTrigger(clientID string) *placement {
+	o := j.booked[clientID]
+	if j.lost[clientID] != nil || o == nil || o.SentAt == nil {
+		return j.lost[clientID]
+	}
+	h := j.historyOf(o)
+	if h == nil || h.Fate != committed {
+		return nil
+	}
+	asked := h.Terms
+	for n, member := range h.Orders {
+		if n == 0 || o.OrderID == o.IntentID+"-"+strconv.Itoa(n+1) {
+			asked = member
+			asked.Qty = member.Qty.Or(h.Orders[0].Qty)
+		}
+	}
+	j.lost[clientID] = &placement{
+		intent: h, asked: asked, Terms: simctl.Terms{ClientID: clientID, Symbol: h.Symbol, Side: asked.Side, Qty: h.mostQty(asked.Qty)},
+	}
+	return j.lost[clientID]
+}
+
+// isTradedBackBy reports whether a close may be undoing an exit that filled beyond its position.
+// Whether it did depends on the order in which Sluice heard of the trades, which the venue's record does not show.
+func (h *history) isTradedBackBy(undo *placement) bool {
+	return slices.ContainsFunc(h.exits, func(exit *placement) bool {
+		return exit.Symbol == undo.Symbol && exit.Side != undo.Side && exit.traded.IsPositive() && !exit.at.After(undo.at)
+	})
 }
 
 func (h *history) isProtectedBy(exit *placement) bool {
@@ -161,23 +204,4 @@ func (j *judge) judgeBooking() {
 			j.add(Losses, "order %s of %s's %s is booked as %s, and the venue never had it", o.ClientID, o.BotID, o.IntentID, o.Status)
 		}
 	}
-}
-
-// lostTrigger stands in for a trigger order that was asked for and never reached the venue. One whose
-// request was lost may be replaced while its outcome is still unknown.
-func (j *judge) lostTrigger(h *history, suffix string) *placement {
-	if h == nil || h.Fate != committed {
-		return nil
-	}
-	id, asked := string(j.Seed.ClientID(h.Bot, h.ID, suffix)), h.Terms
-	for n, member := range h.Orders {
-		if n == 0 && suffix == "" || suffix == "-"+strconv.Itoa(n+1) {
-			asked = member
-			asked.Qty = member.Qty.Or(h.Orders[0].Qty)
-		}
-	}
-	if j.lost[id] == nil && asked.Type.HasTrigger() {
-		j.lost[id] = &placement{intent: h, Terms: simctl.Terms{ClientID: id, Symbol: h.Symbol, Side: asked.Side, Qty: h.mostQty(asked.Qty)}}
-	}
-	return j.lost[id]
 }

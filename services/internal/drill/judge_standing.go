@@ -125,7 +125,7 @@ func (v verdict) judgeStanding(roles []role, s *standing) {
 // judgeStopPrices checks that each stop stands where its bot last put it.
 func (j *judge) judgeStopPrices(s *standing) {
 	for _, t := range s.triggers() {
-		h := j.intents[intentKey{event.BotID(t.BotID), event.IntentID(t.IntentID)}]
+		h := j.historyOf(t.bookedOrder)
 		if order.Role(t.Role) != order.StopLoss || h == nil || h.Action != event.PlaceOrder {
 			continue
 		}

@@ -27,8 +27,20 @@ var violations = []struct {
 	{Doubles, "passes for a flatten's close", func(s *scene) { s.atVenue("close").AcceptedAt = second(19) }},
 	{Doubles, "passes for a flatten's close", func(s *scene) { s.atVenue("close").ReduceOnly = false }},
 	{Doubles, "passes for the stop_loss", func(s *scene) { s.Venue.Conditionals[0].Qty = d("3") }},
-	{Doubles, "passes for the successor", func(s *scene) { s.succeed("stale", "0") }},
-	{Doubles, "with its successors traded 3", func(s *scene) { s.succeed("entry", "1") }},
+	{Doubles, "was for ETHUSDT, and went to BTCUSDT", func(s *scene) { s.intent("entry").Symbol = "ETHUSDT" }},
+	{Doubles, "passes for the successor", func(s *scene) { s.succeed("stale", "", "1") }},
+	{Doubles, "passes for the successor", func(s *scene) { // Only a trigger order is ever replaced.
+		s.ownStop().Type = event.Limit
+		s.stand(ownStopID, "2", 5)
+		s.succeed("own", "", "1")
+	}},
+	{Doubles, "passes for the successor", func(s *scene) { s.ownStop(); s.succeed("own", "", "3") }},
+	{Doubles, "passes for the successor", func(s *scene) { s.ownStop().Side = event.Buy; s.succeed("own", "", "1") }},
+	{Doubles, "passes for the successor", func(s *scene) { s.ownStop().Fate = fenced; s.succeed("own", "", "1") }},
+	{Doubles, "passes for the successor", func(s *scene) { s.ownStop(); s.order(ownStopID).SentAt = nil; s.succeed("own", "", "1") }},
+	{Doubles, "passes for the successor", func(s *scene) { s.listWithLostStop(); s.succeed("list", "-2", "1") }},
+	{Doubles, "with its successors traded 3", func(s *scene) { s.fireBoth(40) }},
+	{Doubles, "passes for the close", func(s *scene) { s.fill("undo", "entry", order.Close, event.Buy, "1", 43) }},
 
 	{Phantoms, "was rolled_back, and reached the venue", func(s *scene) { s.accept(string(seed.ClientID(alice, "undone", "")), 2) }},
 	{Phantoms, "was fenced, and reached the venue", func(s *scene) { s.accept(string(seed.ClientID(alice, "zombie", "")), 3) }},
@@ -128,8 +140,18 @@ func TestTheJudgeAllowsWhatThePromisesAllow(t *testing.T) {
 			amend := s.submit("more", 1, committed, event.StatusDone)
 			amend.Action, amend.OrderID = event.AmendOrder, "entry"
 		},
-		"an order was replaced, and traded no more": func(s *scene) { s.succeed("entry", "0") },
-		"the executor holds the stop":               func(s *scene) { s.lull().Waiting, s.lull().Live[0].Status = nil, string(event.StatusEmulated) },
+		"a stop was replaced": func(s *scene) {
+			s.ownStop()
+			s.stand(ownStopID, "2", 5)
+			s.succeed("own", "", "1")
+		},
+		"a stop whose request was lost was replaced":        func(s *scene) { s.ownStop(); s.succeed("own", "", "1") },
+		"a list's stop whose request was lost was replaced": func(s *scene) { s.listWithLostStop(); s.succeed("list", "-3", "2") },
+		"a stop and its successor both fired, and the excess was traded back": func(s *scene) {
+			s.fireBoth(42)
+			s.fill("undo", "own", order.Close, event.Buy, "3", 43)
+		},
+		"the executor holds the stop": func(s *scene) { s.lull().Waiting, s.lull().Live[0].Status = nil, string(event.StatusEmulated) },
 		"a bot that need not ask for stops has none": func(s *scene) {
 			s.lull().Waiting, s.lull().Live, s.Roles[0].Careful = nil, nil, false
 		},

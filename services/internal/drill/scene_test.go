@@ -21,8 +21,9 @@ const (
 var (
 	d = decimal.MustParse
 
-	entryID = string(seed.ClientID(alice, "entry", ""))
-	sliceID = string(seed.ClientID(alice, "twap", "-E1"))
+	entryID   = string(seed.ClientID(alice, "entry", ""))
+	ownStopID = string(seed.ClientID(alice, "own", ""))
+	sliceID   = string(seed.ClientID(alice, "twap", "-E1"))
 )
 
 // second is a time in the scene.
@@ -100,14 +101,19 @@ func (s *scene) accept(clientID string, at float64) *simctl.Order {
 
 // fill has an order trade at the venue, and be booked.
 func (s *scene) fill(clientID, intent string, kind order.Role, side event.Side, size string, at float64) {
-	qty, price := d(size), d("100")
+	qty := d(size)
 	o := s.accept(clientID, at)
 	o.Side, o.Qty, o.Status = side, qty, event.StatusFilled
-	s.Venue.Trades = append(s.Venue.Trades, simctl.Trade{ClientID: clientID, Symbol: symbol, Side: side, Qty: qty, Price: price, At: second(at)})
-	s.Trades = append(s.Trades, drilldb.TradeListRow{ClientID: clientID, Symbol: string(symbol), Side: string(side), Qty: qty, Price: price, MovedQty: qty})
+	s.trade(clientID, side, qty, at)
 	s.Orders = append(s.Orders, bookedOrder{
 		ClientID: clientID, BotID: string(alice), IntentID: intent, Role: string(kind), Status: string(event.StatusFilled), FilledQty: qty, SentAt: new(second(at)),
 	})
+}
+
+func (s *scene) trade(clientID string, side event.Side, qty decimal.Decimal, at float64) {
+	price := d("100")
+	s.Venue.Trades = append(s.Venue.Trades, simctl.Trade{ClientID: clientID, Symbol: symbol, Side: side, Qty: qty, Price: price, At: second(at)})
+	s.Trades = append(s.Trades, drilldb.TradeListRow{ClientID: clientID, Symbol: string(symbol), Side: string(side), Qty: qty, Price: price, MovedQty: qty})
 }
 
 func find[T any](items []T, is func(*T) bool) *T {
@@ -138,11 +144,51 @@ func (s *scene) halt(bot event.BotID, from, to float64) {
 	s.Diary.Halts = append(s.Diary.Halts, halt{Command: event.Halt, Bot: bot, Asked: second(from), Held: second(from), Lifted: second(to)})
 }
 
-// succeed has the venue accept an order that the books give as the successor of an intent's first.
-func (s *scene) succeed(intent, traded string) {
-	s.accept("successor", 2)
-	if qty := d(traded); qty.IsPositive() {
-		s.Venue.Trades = append(s.Venue.Trades, simctl.Trade{ClientID: "successor", Symbol: symbol, Side: event.Buy, Qty: qty, At: second(40)})
+// ownStop has alice ask at 5 s for a stop of her own, "own", to sell 2. The books say that it was sent.
+func (s *scene) ownStop() *submission {
+	s.Orders = append(s.Orders, bookedOrder{ClientID: ownStopID, BotID: string(alice), IntentID: "own", OrderID: "own", ReduceOnly: true, SentAt: new(second(5))})
+	intent := s.submit("own", 5, committed, event.StatusCancelled)
+	intent.Side, intent.Type, intent.ReduceOnly = event.Sell, event.StopMarket, true
+	return intent
+}
+
+// stand has the venue accept a stop that sells, and ends before the drill does.
+func (s *scene) stand(clientID, size string, at float64) {
+	s.Venue.Conditionals = append(s.Venue.Conditionals, simctl.Conditional{
+		Terms: simctl.Terms{ClientID: clientID, Symbol: symbol, Side: event.Sell, Qty: d(size), ReduceOnly: true}, Stage: simctl.Cancelled, AcceptedAt: second(at),
+	})
+}
+
+// succeed has the venue accept at 41 s a stop that the books give as the successor of an intent's order.
+func (s *scene) succeed(intent, suffix, size string) {
+	s.stand("successor", size, 41)
+	s.Orders = append(s.Orders, bookedOrder{ClientID: "successor", BotID: string(alice), IntentID: intent, OrderID: intent + suffix + "-R", ReduceOnly: true})
+}
+
+// fire has a stop sell, and be booked.
+func (s *scene) fire(clientID, size string, at float64) {
+	s.trade(clientID, event.Sell, d(size), at)
+	s.order(clientID).FilledQty = d(size)
+}
+
+// fireBoth has alice's own stop fire at a time, and its successor at 42 s.
+func (s *scene) fireBoth(at float64) {
+	s.ownStop()
+	s.stand(ownStopID, "2", 5)
+	s.succeed("own", "", "1")
+	s.fire(ownStopID, "2", at)
+	s.fire("successor", "1", 42)
+}
+
+// listWithLostStop has alice send a list whose third order is a stop, which never reaches the venue.
+func (s *scene) listWithLostStop() {
+	list := s.submit("list", 5, committed, event.StatusCancelled)
+	list.Action, list.Terms, list.Orders = event.PlaceList, event.Terms{}, []event.Terms{
+		list.Terms, {Side: event.Sell, Type: event.Limit}, {Side: event.Sell, Type: event.StopMarket},
 	}
-	s.Orders = append(s.Orders, bookedOrder{ClientID: "successor", BotID: string(alice), IntentID: intent, OrderID: intent + "-R", ReduceOnly: true})
+	for _, suffix := range []string{"-2", "-3"} {
+		s.Orders = append(s.Orders, bookedOrder{
+			ClientID: string(seed.ClientID(alice, "list", suffix)), BotID: string(alice), IntentID: "list", OrderID: "list" + suffix, SentAt: new(second(5)),
+		})
+	}
 }
