@@ -200,13 +200,19 @@ func TestADrillThatDidTooLittleFails(t *testing.T) {
 	enough := Faults{Process: map[string]int{"kill_executor": 3}, Venue: map[string]int{"timeout": 3}}
 	require.True(t, newReport(Options{}, &busyScene(leastPlaced).evidence, enough).OK)
 
-	refusing := busyScene(leastPlaced)
-	for i := range 100 {
-		refusing.submit(event.IntentID(fmt.Sprint("refused-", i)), 5, committed, event.StatusRejected)
+	unsent := func(n int, status event.Status) Report {
+		s := busyScene(leastPlaced)
+		for i := range n {
+			s.submit(event.IntentID(fmt.Sprint("unsent-", i)), 5, committed, status)
+		}
+		return newReport(Options{}, &s.evidence, enough)
 	}
+	require.True(t, unsent(500, event.StatusExpired).OK, "a slow machine lets many expire")
+
 	for name, report := range map[string]Report{
 		"few orders":       newReport(Options{}, &newScene().evidence, enough),
-		"mostly refusals":  newReport(Options{}, &refusing.evidence, enough),
+		"mostly refusals":  unsent(100, event.StatusRejected),
+		"nearly all late":  unsent(2000, event.StatusExpired),
 		"no process fault": newReport(Options{}, &busyScene(leastPlaced).evidence, Faults{Venue: map[string]int{"timeout": 9}}),
 		"no leader killed": newReport(Options{Cluster: true}, &busyScene(leastPlaced).evidence, enough),
 	} {

@@ -4,15 +4,19 @@ import (
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/command"
 	"github.com/sluice-trading/sluice/services/internal/config"
+	"github.com/sluice-trading/sluice/services/internal/engine"
 )
 
 const (
 	examplesShown = 3
 
 	// A drill that did less than this has shown nothing.
-	leastFaults  = 5
-	leastPlaced  = 20
-	leastPercent = 20 // of the intents that ask for an order
+	leastFaults = 5
+	leastPlaced = 20
+	// These are shares of the intents that ask for an order. The bots keep their pace however slow the
+	// machine, so the larger leaves out those that lapsed.
+	leastPercent       = 2
+	leastTimelyPercent = 20
 )
 
 // Report is a drill's result.
@@ -81,7 +85,8 @@ type Finding struct {
 func newReport(options Options, e *evidence, faults Faults) Report {
 	j := weigh(e)
 	work := j.work()
-	if work.Placed < leastPlaced || 100*work.Placed < leastPercent*work.Ordering {
+	timely := work.Ordering - j.lapsed()
+	if work.Placed < leastPlaced || 100*work.Placed < max(leastPercent*work.Ordering, leastTimelyPercent*timely) {
 		j.add(TooEasy, "only %d of the %d intents that asked for an order reached the venue", work.Placed, work.Ordering)
 	}
 	if process, venue := Sum(faults.Process), Sum(faults.Venue); process == 0 || venue == 0 || process+venue < leastFaults {
@@ -105,6 +110,25 @@ func newReport(options Options, e *evidence, faults Faults) Report {
 	return report
 }
 
+// ordering reports whether the intent was committed, and asked for an order.
+func (h *history) ordering() bool {
+	orders := h.Action == event.PlaceOrder || h.Action == event.PlaceList || h.Action == event.ClosePosition
+	return orders && (h.Fate == committed || h.Fate == fenced)
+}
+
+// lapsed counts the intents that expired, were withdrawn or lost their lease while they waited to be sent.
+func (j *judge) lapsed() (n int) {
+	for _, h := range j.histories {
+		if !h.ordering() || len(h.placed) > 0 || h.outcome == nil {
+			continue
+		}
+		if h.status() == event.StatusExpired || h.status() == event.StatusCancelled || event.Rule(h.outcome.Rule) == engine.LeaseFence {
+			n++
+		}
+	}
+	return n
+}
+
 func (j *judge) work() Work {
 	w := Work{
 		Intents: j.Diary.committed(), Repeated: j.Diary.Repeats, Refusals: map[event.Rule]int{}, Commands: map[event.Command]int{},
@@ -116,8 +140,7 @@ func (j *judge) work() Work {
 		}
 	}
 	for _, h := range j.histories {
-		orders := h.Action == event.PlaceOrder || h.Action == event.PlaceList || h.Action == event.ClosePosition
-		count(&w.Ordering, orders && (h.Fate == committed || h.Fate == fenced))
+		count(&w.Ordering, h.ordering())
 		count(&w.Placed, len(h.placed) > 0)
 		count(&w.RolledBack, h.Fate == rolledBack)
 		count(&w.Fenced, h.Fate == fenced)
