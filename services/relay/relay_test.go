@@ -88,9 +88,15 @@ func (f *fixture) awaitMetric(rt *daemon.Runtime, name string, least float64) {
 // stored waits for the outbox to drain, and returns the numbers in the stream.
 func (f *fixture) stored() (numbers []int) {
 	f.awaitDrained()
-	require.Eventually(f.t, f.bus.NATS.IsConnected, patience, tick)
-	consumer, err := f.bus.JetStream.CreateConsumer(f.t.Context(), event.EventStream, jetstream.ConsumerConfig{AckPolicy: jetstream.AckNonePolicy})
-	require.NoError(f.t, err)
+	// The connection may be coming back, or a cluster electing.
+	var consumer jetstream.Consumer
+	require.Eventually(f.t, func() bool {
+		var err error
+		consumer, err = f.bus.JetStream.CreateConsumer(f.t.Context(), event.EventStream, jetstream.ConsumerConfig{
+			AckPolicy: jetstream.AckNonePolicy, InactiveThreshold: patience,
+		})
+		return err == nil
+	}, patience, tick)
 	batch, err := consumer.Fetch(int(consumer.CachedInfo().NumPending))
 	require.NoError(f.t, err)
 	for message := range batch.Messages() {

@@ -52,6 +52,7 @@ func TestTheManager(t *testing.T) {
 	venue := testenv.Simulator(t)
 	o := operator{t, testenv.Up(t, testenv.WithArgs("--simulator-url", venue.URL), testenv.WithConfig(quickTimings+narrator),
 		testenv.WithEnv("SLUICE_ALERTS_WEBHOOK_URL="+outside.URL+"/alerts")), venue}
+	o.sluice("limits set max_price_age=10m")
 	const submit, command, manual = "POST /v1/intents?wait=60s", "POST /v1/risk/commands?wait=60s", `,"bot_id":"manual"`
 
 	o.Run("the printed link logs in, and does nothing else", func(t *testing.T) {

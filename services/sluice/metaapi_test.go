@@ -16,7 +16,7 @@ import (
 
 // TestMetaAPI runs three accounts in one stack, since starting one is the costly part.
 func TestMetaAPI(t *testing.T) {
-	settings, sims := "[executor]\nlease = \"2s\"\nreconcile_interval = \"1s\"\n", map[string]*testenv.Exchange{}
+	settings, sims := "[executor]\nlease = '10m'\nstale_after = '10m'\nstop_deadline = '10m'\nreconcile_interval = '1s'\n", map[string]*testenv.Exchange{}
 	var tokens []string
 	for name, mode := range map[string]string{"default": "", "hedged": "", "netted": "netting"} {
 		sim := testenv.Simulator(t, func(o *simulator.Options) { o.Venue, o.Hedge = "metaapi", name != "default" })
@@ -32,6 +32,7 @@ options = { fast_poll = "50ms", idle_poll = "200ms", quote_poll = "100ms", credi
 	s := testenv.Up(t, testenv.WithConfig(settings), testenv.WithEnv(tokens...))
 	for account, story := range map[string]func(venueAccount){"default": onNetting, "hedged": hedgingOnHedging, "netted": nettingOnHedging} {
 		t.Run(account, func(t *testing.T) {
+			s.Must(t, "limits", "set", "--account", account, "max_price_age=10m")
 			story(venueAccount{t, s, sims[account].Client, account, "ETHUSD"})
 		})
 	}

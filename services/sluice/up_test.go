@@ -22,8 +22,9 @@ import (
 // TestUp follows one stack through its life, since starting one is the costly part.
 func TestUp(t *testing.T) {
 	const secret = "the-venue-secret"
-	s := testenv.Up(t, testenv.WithDemo(), testenv.WithArgs("--standby"),
+	s := testenv.Up(t, testenv.WithDemo(), testenv.WithArgs("--standby"), testenv.WithEnv("SLUICE_EXECUTOR_STALE_AFTER=10m"),
 		testenv.WithEnv("SLUICE_SIM_KEY=key", "SLUICE_SIM_SECRET="+secret, "BINANCE_API_SECRET="+secret))
+	s.Must(t, "limits", "set", "max_price_age=10m")
 	parts := []stack.Name{
 		stack.Postgres, stack.NATS, stack.Simulator, stack.Relay, stack.RelayStandby, stack.Executor, stack.ExecutorStandby, stack.Bot,
 	}
@@ -159,6 +160,7 @@ func TestUpUsesExistingServers(t *testing.T) {
 	s := testenv.Up(t, testenv.WithArgs("--database-url", db.URL, "--nats-url", bus.URL))
 	require.NoFileExists(t, stack.Files(s.Dir).PID(stack.Postgres))
 	require.NoFileExists(t, stack.Files(s.Dir).PID(stack.NATS))
+	s.Must(t, "limits", "set", "max_price_age=10m")
 	result := s.Run(t, `{"intent_id":"a1","bot_id":"manual","symbol":"ETHUSDT","side":"sell","qty":"0.1"}`, "submit", "--wait", "-")
 	require.Contains(t, result.Stdout, "filled", result.Stderr)
 

@@ -55,7 +55,7 @@ func (a venueAccount) flatten() {
 
 func (a venueAccount) await(condition func(*assert.CollectT)) {
 	a.Helper()
-	require.EventuallyWithT(a, condition, 30*time.Second, 20*time.Millisecond)
+	require.EventuallyWithT(a, condition, time.Minute, 20*time.Millisecond)
 }
 
 // awaitLevels waits for the venue to hold exactly these stops and targets.

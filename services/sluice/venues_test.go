@@ -18,8 +18,8 @@ func upOnVenue(t *testing.T, venue string, symbol event.Symbol, environ ...strin
 	t.Parallel()
 	s := testenv.Up(t, testenv.WithArgs("--simulator-venue", venue), testenv.WithEnv(environ...), testenv.WithConfig(`
 simulator = { still = true, no_rate_limits = true }
-executor = { lease = "2s", send_window = "2s", absence_margin = "500ms", reconcile_interval = "1s", reconcile_startup_delay = "1s" }
-`))
+`+quickTimings))
+	s.Must(t, "limits", "set", "max_price_age=10m")
 	return venueAccount{t, s, simctl.New(s.Env[stack.SimulatorURLVariable]), "default", symbol}
 }
 

@@ -108,6 +108,7 @@ func TestTheComposeStackRunsAsLocalProcesses(t *testing.T) {
 		require.Less(t, response.StatusCode, http.StatusMultipleChoices)
 		awaitCount(t, pool, 1, "SELECT count(*) FROM trading.orders WHERE intent_id = $1 AND status = 'filled'", id)
 	}
+	h.cli("limits", "set", "max_price_age=10m")
 	buy("followed")
 
 	t.Run("each service has a login of its own", func(t *testing.T) {

@@ -61,7 +61,8 @@ func TestAPostgresFailoverLosesNothingAndDoublesNothing(t *testing.T) {
 	// The standby comes first, so that a service which took any host that answers would fail.
 	url := fmt.Sprintf("postgres://%s:%s@%s,%s/postgres?sslmode=disable", localpg.Owner, primary.Password, proc.Loopback(standby.Port), proc.Loopback(primary.Port))
 	s := testenv.Up(t, testenv.WithArgs("--standby", "--database-url", url, "--simulator-url", venue.URL),
-		testenv.WithEnv("SLUICE_EXECUTOR_ACK_WAIT=1s", "SLUICE_EXECUTOR_SEND_WINDOW=3s", "SLUICE_EXECUTOR_ABSENCE_MARGIN=1s"))
+		testenv.WithEnv("SLUICE_EXECUTOR_ACK_WAIT=1s", "SLUICE_EXECUTOR_SEND_WINDOW=3s", "SLUICE_EXECUTOR_ABSENCE_MARGIN=1s", "SLUICE_EXECUTOR_STALE_AFTER=10m"))
+	s.Must(t, "limits", "set", "max_price_age=10m")
 	awaitCount(t, s.Pool, 1, "SELECT count(*) FROM pg_stat_replication WHERE sync_state = 'sync'")
 
 	// The primary dies with orders booked, one executed and unanswered, and more being submitted.

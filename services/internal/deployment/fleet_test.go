@@ -57,12 +57,16 @@ func startFleet(t *testing.T) *fleet {
 	f := &fleet{pool: db.Pool, bus: conn}
 
 	// The lease outlasts the test, so only a death can move an account.
-	settings := fmt.Sprintf("nats_url = %q\n[relay]\nretained_rows = %d\n[executor]\nlease = '10m'\nsend_window = '50s'\nack_wait = '1s'\n", nats.URL, retainedRows)
+	settings := fmt.Sprintf("nats_url = %q\n[relay]\nretained_rows = %d\n[executor]\nlease = '10m'\nstale_after = '10m'\nsend_window = '50s'\nack_wait = '1s'\n", nats.URL, retainedRows)
 	var shares, keys [fleetExecutors][]string
 	for i := range fleetAccounts {
 		name := string(accountName(i))
 		venue := testenv.Simulator(t, func(o *simulator.Options) { o.Key, o.Secret = "key-"+name, "secret-"+name })
 		f.venues = append(f.venues, venue)
+		_, err := db.Pool.Exec(t.Context(), "INSERT INTO trading.risk_state (account) VALUES ($1)", name)
+		require.NoError(t, err)
+		_, err = db.Pool.Exec(t.Context(), "INSERT INTO trading.limits (account, name, value) VALUES ($1, 'max_price_age', '10m')", name)
+		require.NoError(t, err)
 		settings += fmt.Sprintf("[accounts.%s]\nmode = 'paper'\nsymbols = ['BTCUSDT']\ntimeout = '50s'\nrest_url = %q\nstream_url = %q\n", name, venue.URL, venue.StreamURL)
 		share := i % fleetExecutors
 		shares[share] = append(shares[share], name)

@@ -97,10 +97,10 @@ func TestABotReadsOnlyItsOwnBooks(t *testing.T) {
 func TestABotKeepsItsLeaseAndSaysWhenItIsLost(t *testing.T) {
 	t.Parallel()
 	f, server := newFixture(t), testenv.NATS(t)
-	b := f.connect(server.URL, 4*time.Second)
+	b := f.connect(server.URL, 12*time.Second)
 	_, err := bot.Connect(t.Context(), bot.Options{ID: "b", DatabaseURL: f.botURL, NATSURL: server.URL, LeaseTTL: tick})
 	require.ErrorIs(t, err, bot.ErrRunning)
-	require.Eventually(t, func() bool { return f.count("trading.bot_leases WHERE expires_at > acquired_at + '4.9 s'") == 1 }, patience, tick)
+	require.Eventually(t, func() bool { return f.count("trading.bot_leases WHERE expires_at > acquired_at + '13 s'") == 1 }, patience, tick)
 
 	f.exec("UPDATE trading.bot_leases SET expires_at = now()")
 	require.ErrorIs(t, b.Listen(t.Context(), bot.Handlers{}), bot.ErrLeaseLost)

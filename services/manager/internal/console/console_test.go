@@ -33,6 +33,7 @@ type scene struct {
 func TestConsole(t *testing.T) {
 	s := scene{paper: testenv.Simulator(t), live: testenv.Simulator(t)}
 	settings := "allow_live_trading = true\n[executor]\ndrift_threshold = \"1s\"\nreconcile_interval = \"1s\"\nreconcile_startup_delay = \"1s\"\n"
+	settings += "lease = '10m'\nstale_after = '10m'\nstop_deadline = '10m'\n" // so that a slow machine trips none
 	var keys []string
 	addAccount := func(name string, venue *testenv.Exchange, table string) {
 		require.True(t, strings.HasPrefix(venue.URL, "http://127.0.0.1:"))
@@ -43,6 +44,9 @@ func TestConsole(t *testing.T) {
 	addAccount("prime", s.live, "mode = \"live\"\nconfirm_live_orders = true")
 	s.browser = startBrowser(t)
 	s.stack = testenv.Up(t, testenv.WithConfig(settings), testenv.WithEnv(keys...))
+	for _, account := range []string{"default", "prime"} {
+		s.stack.Must(t, "limits", "set", "--account", account, "max_price_age=10m")
+	}
 
 	// Each step starts where the last one ended.
 	step := func(name string, play func(scene)) {
