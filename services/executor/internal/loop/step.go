@@ -18,12 +18,14 @@ import (
 func (t *term) step(inputs []input, wanted books.Wanted) error {
 	began := time.Now()
 	leases := t.engine.Leases()
+	// A command that is stored between the step's read and its budget is in neither.
+	wasBehind := t.CommandsBehind()
 	step, err := t.writer.Begin(t.ctx, wanted, leases)
 	if err != nil {
 		return err
 	}
 	t.clock.set(step.Now)
-	t.engine.Begin(step.Now, t.budget())
+	t.engine.Begin(step.Now, t.budget(wasBehind))
 	if err := t.recall(&step, inputs); err != nil {
 		return err
 	}
@@ -64,7 +66,7 @@ func (t *term) step(inputs []input, wanted books.Wanted) error {
 	return nil
 }
 
-func (t *term) budget() engine.Budget {
+func (t *term) budget(wasBehind bool) engine.Budget {
 	allowed := t.Link.Budget()
 	budget := engine.Budget{LaneDepth: t.dispatcher.laneDepth()}
 	if !allowed.HeldUntil.IsZero() {
@@ -75,7 +77,7 @@ func (t *term) budget() engine.Budget {
 	}
 	queued := int(t.dispatcher.queued.Load())
 	budget.Exits = max(0, allowed.Exits)
-	if budget.Entries = max(0, allowed.Entries-queued); t.CommandsBehind() {
+	if budget.Entries = max(0, allowed.Entries-queued); wasBehind || t.CommandsBehind() {
 		budget.LaneDepth = 0
 	}
 	return budget
