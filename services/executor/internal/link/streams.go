@@ -48,6 +48,13 @@ func watched(ctx context.Context, stream func(context.Context) error, watchdog f
 
 // Resolve returns a symbol's rules, trying until the venue answers or ctx ends.
 func (l *Link) Resolve(ctx context.Context, symbol event.Symbol) (instrument market.Instrument, err error) {
+	// Others go on trying a venue that is down. Once one of them is through, a pause
+	// of our own could outlast the engine's wait for the symbol's first price.
+	if l.Ready(ctx) != nil {
+		for !l.Prepared() && ctx.Err() == nil {
+			timing.Sleep(ctx, firstPause)
+		}
+	}
 	Persist(ctx, l.Log.With("symbol", symbol), "reading the symbol's rules", func() (bool, error) {
 		if err = l.Ready(ctx); err != nil {
 			return false, err
