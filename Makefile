@@ -19,9 +19,9 @@ build:
 	CGO_ENABLED=0 go build -trimpath -o bin/sluice ./services/sluice
 
 # -count=1, because Go's test cache cannot see changes to the program that the tests build and run.
-# The seed makes property tests repeatable. Set RAPID_SEED to try others.
+# Property tests are seeded. Set RAPID_SEED to try other seeds.
 test:
-	RAPID_SEED=$(or $(RAPID_SEED),1) go test -race -count=1 -timeout 20m $(PACKAGES)
+	go test -race -count=1 -timeout 20m $(PACKAGES)
 
 # Drives the simulator with other people's clients. It needs Node 20.14 or later.
 conformance: build

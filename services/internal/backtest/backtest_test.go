@@ -3,7 +3,6 @@ package backtest_test
 import (
 	"bytes"
 	"context"
-	"errors"
 	"flag"
 	"fmt"
 	"io"
@@ -15,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
+	_ "github.com/sluice-trading/sluice/internal/seeded"
 	"github.com/sluice-trading/sluice/pkg/decimal"
 	"github.com/sluice-trading/sluice/services/internal/backtest"
 	"github.com/sluice-trading/sluice/services/internal/bars"
@@ -28,9 +28,8 @@ var (
 	start = time.Date(2024, 1, 1, 0, 0, 0, 0, time.UTC)
 )
 
-// TestMain fixes rapid's seed. Pass -rapid.seed to try others.
 func TestMain(m *testing.M) {
-	if err := errors.Join(flag.Set("rapid.seed", "1"), flag.Set("rapid.checks", "30")); err != nil {
+	if err := flag.Set("rapid.checks", "30"); err != nil {
 		panic(err)
 	}
 	m.Run()

@@ -1,12 +1,12 @@
 package matching_test
 
 import (
-	"flag"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
+	_ "github.com/sluice-trading/sluice/internal/seeded"
 	"github.com/sluice-trading/sluice/pkg/decimal"
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/market"
@@ -14,14 +14,6 @@ import (
 )
 
 var d = decimal.MustParse
-
-// TestMain fixes rapid's seed. Pass -rapid.seed to try others.
-func TestMain(m *testing.M) {
-	if err := flag.Set("rapid.seed", "1"); err != nil {
-		panic(err)
-	}
-	m.Run()
-}
 
 func TestMatch(t *testing.T) {
 	asks := []market.Level{{Price: d("10"), Qty: d("1")}, {Price: d("11"), Qty: d("2")}}
