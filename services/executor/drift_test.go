@@ -99,3 +99,20 @@ func TestCashThatMovesUnexplainedRaisesAnAlert(t *testing.T) {
 	w.must(w.venue.SetPosition(w.ctx, "BTCUSDT", number("0.01")))
 	w.awaitAlert("balance_drift")
 }
+
+func TestADepositThatLandsInTheMiddleOfAReconciliationRaisesNoAlert(t *testing.T) {
+	w := running(t, settings{"executor.drift_threshold": "1ms"})
+	w.awaitReconciliation()
+	// The balance has been read by the time that the flows are asked for. Two such gaps in a row would count as drift.
+	for n := 1; n <= 2; n++ {
+		w.inject(simctl.Fault{Kind: simctl.HoldRequest, Ops: on(simctl.ListFlows)})
+		if n > 1 {
+			w.must(w.venue.Release(w.ctx))
+		}
+		w.until("the read of the flows is held", func() bool { s := w.stats(); return s.Fired[simctl.HoldRequest] == n && s.Held == 1 })
+		w.must(w.venue.Deposit(w.ctx, number("100")))
+	}
+	w.must(w.venue.Release(w.ctx))
+	w.awaitReconciliation()
+	require.Empty(t, w.query("SELECT message FROM trading.alerts"))
+}

@@ -106,6 +106,9 @@ func (e *Engine) setDrift(l *listing, drift decimal.Decimal) {
 // compareCash checks the balance. The venue's cash less its cost of positions moves by exactly our
 // trades' cash flows, fees and funding, however it averages prices, so the gap to our sum of them is constant.
 func (e *Engine) compareCash(survey *Survey) {
+	if len(e.out.Flows) > 0 {
+		return // They were read after the balance, and may not be in it.
+	}
 	offset := survey.Balance.Cash
 	for _, holding := range survey.Holdings {
 		offset = offset.Sub(holding.Qty.Mul(holding.EntryPrice).Mul(e.listing(holding.Symbol).multiplier()))
