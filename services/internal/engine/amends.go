@@ -52,23 +52,30 @@ func (e *Engine) planAmend(in *waiting) plan {
 	}
 	o := e.target(in)
 	if s, guard := e.guardNamed(in); guard != nil {
-		further := !in.StopLoss.IsZero() && !guard.StopLoss.IsZero() && guard.Side.Signed(guard.StopLoss.Sub(in.StopLoss)).IsPositive()
+		further := looser(guard.Side, guard.StopLoss, in.StopLoss)
 		if !in.reshapes() && (o == nil || o.Status.Final() || o.Work.Run != nil || !further) {
 			return e.planProtection(in, s, guard.Side, guard.Qty)
 		}
 		if further && o != nil { // The gate sees only what has yet to fill.
-			if refusal := e.loosens(s, guard, in.StopLoss, guard.Qty.Add(o.Leaves())); refusal != nil {
+			if refusal := e.loosens(s, guard.Side, guard.StopLoss, in.StopLoss, guard.Qty.Add(o.Leaves())); refusal != nil {
 				return rejection(refusal)
 			}
 		}
 	}
-	switch {
-	case o == nil:
+	if o == nil {
 		return rejection(refuse(NoSuchOrder, "%s has no order %s on this account", in.Bot, in.OrderID))
+	}
+	for _, child := range o.spawned() {
+		if refusal := e.loosens(o.slot, child.Side, child.StopLoss, in.StopLoss, child.Leaves()); refusal != nil {
+			return rejection(refusal)
+		}
+	}
+	holds := !o.ReduceOnly && o.Acquired().IsPositive() && o.slot.Reducible(o.Side.Opposite()).IsPositive()
+	switch {
 	case o.Unconfirmed() || o.Work.Amend != nil || o.Working() && (o.Immediate() || o.Owed()):
 		return wait // One change at a time, each on top of the venue's answer to the last.
-	case o.Status == event.StatusFilled && !in.reshapes() && !o.ReduceOnly && o.slot.Reducible(o.Side.Opposite()).IsPositive():
-		return e.planProtection(in, o.slot, o.Side, o.FilledQty)
+	case holds && !in.reshapes() && (o.Status.Final() || o.Work.Run != nil):
+		return e.planProtection(in, o.slot, o.Side, o.Acquired())
 	}
 	if refusal := e.amendable(in, o); refusal != nil {
 		return rejection(refusal)
@@ -102,6 +109,8 @@ func (e *Engine) amendable(in *waiting, o *tracked) *gate.Refusal {
 		return refuse(CannotAmend, "%s of %s has filled, so qty must be above that; cancel it to stop there", o.FilledQty, o.ID)
 	case o.Unsent():
 		return nil
+	case e.settings.Account.Mode == event.Simulation:
+		return refuse(CannotAmend, "%s is at the venue, and the account is now in simulation mode", o.ID)
 	case o.Work.Conditional && in.reshapes():
 		return refuse(CannotAmend, "the venue cannot amend a trigger order; cancel %s and place another, or place it with emulate", o.ID)
 	case changesQty && !e.venue.AmendQty:
@@ -128,27 +137,34 @@ func (e *Engine) planProtection(in *waiting, s *slot, entry event.Side, qty deci
 		case c.price.IsZero():
 		case !c.price.IsMultipleOf(tick):
 			return rejection(refuse(CannotAmend, "%s %s is off the tick of %s; the nearest are %s and %s", c.field, c.price, tick, c.price.FloorTo(tick), c.price.CeilTo(tick)))
+		case c.price.Less(rules.MinPrice) || c.price.Greater(rules.MaxPrice.Or(c.price)):
+			return rejection(refuse(CannotAmend, "%s %s is outside the venue's bounds for a price of %s", c.field, c.price, rules.Symbol))
 		case s.listing.priced() && reached(c.kind, entry.Opposite(), c.price, quote.Mark):
 			return rejection(refuse(CannotAmend, "%s %s would fire at once, with the mark at %s; close the position if that is meant", c.field, c.price, quote.Mark))
 		}
 	}
-	if _, guard := e.guardNamed(in); guard != nil && !in.StopLoss.IsZero() && !guard.StopLoss.IsZero() {
-		if refusal := e.loosens(s, guard, in.StopLoss, qty); refusal != nil {
+	if _, guard := e.guardNamed(in); guard != nil {
+		if refusal := e.loosens(s, guard.Side, guard.StopLoss, in.StopLoss, qty); refusal != nil {
 			return rejection(refusal)
 		}
 	}
 	return plan{status: event.StatusAccepted}
 }
 
+// looser reports whether an entry's stop is being moved away from the price.
+func looser(entry event.Side, was, stop decimal.Decimal) bool {
+	return !was.IsZero() && !stop.IsZero() && entry.Signed(was.Sub(stop)).IsPositive()
+}
+
 // loosens judges a stop that moves away from the price. That adds risk, so it must fit where an entry's would have to.
-func (e *Engine) loosens(s *slot, guard *ledger.Guard, stop, qty decimal.Decimal) *gate.Refusal {
-	if !guard.Side.Signed(guard.StopLoss.Sub(stop)).IsPositive() {
+func (e *Engine) loosens(s *slot, entry event.Side, was, stop, qty decimal.Decimal) *gate.Refusal {
+	if !looser(entry, was, stop) {
 		return nil
 	}
 	if e.account.State != event.Active || s.owner.State != event.Active {
-		return refuse(CannotAmend, "sl_price %s is further away than %s, and a stop may only tighten while trading is halted or reducing", stop, guard.StopLoss)
+		return refuse(CannotAmend, "sl_price %s is further away than %s, and a stop may only tighten while trading is halted or reducing", stop, was)
 	}
-	input := e.gateInput(&order.Order{Terms: event.Terms{Side: guard.Side, Type: event.Market, Qty: qty, StopLoss: stop}}, s, gate.Send)
+	input := e.gateInput(&order.Order{Terms: event.Terms{Side: entry, Type: event.Market, Qty: qty, StopLoss: stop}}, s, gate.Send)
 	return gate.CheckStop(&input)
 }
 
@@ -157,16 +173,12 @@ func (e *Engine) amendFor(in *waiting, p plan) {
 	o := e.target(in)
 	e.moveProtection(in, o)
 	if len(p.drafts) == 0 {
-		if o != nil && !o.Status.Final() {
-			o.StopLoss, o.TakeProfit = in.StopLoss.Or(o.StopLoss), in.TakeProfit.Or(o.TakeProfit)
-			e.save(o)
-		}
 		p.status, p.detail = event.StatusDone, fmt.Sprintf("the protection of %s is being moved", in.OrderID)
 		e.conclude(in, p, nil)
 		return
 	}
 	d := p.drafts[0]
-	o.StopLoss, o.TakeProfit = d.StopLoss, d.TakeProfit
+	o.Work.Mirrors = o.Work.Mirrors && in.Qty.IsZero()
 	if o.Unsent() || d.Qty.Equal(o.Qty) && d.Price.Equal(o.Price) {
 		if o.Working() {
 			e.reserveMore(o, d.Qty, d.judgement) // A further stop puts more at risk.
@@ -190,20 +202,26 @@ func (e *Engine) amendFor(in *waiting, p plan) {
 	e.save(o)
 }
 
-// moveProtection restates the guard's goal. protect then makes the orders follow.
+// moveProtection restates the goal, for what is held and what has yet to fill. protect then makes the orders follow.
 func (e *Engine) moveProtection(in *waiting, o *tracked) {
 	if in.StopLoss.IsZero() && in.TakeProfit.IsZero() {
 		return
 	}
+	if o != nil && !o.Status.Final() {
+		for _, entry := range append(o.spawned(), o) {
+			entry.StopLoss, entry.TakeProfit = in.StopLoss.Or(entry.StopLoss), in.TakeProfit.Or(entry.TakeProfit)
+			e.save(entry)
+		}
+	}
 	s, guard := e.guardNamed(in)
-	if guard == nil && o.FilledQty.IsPositive() {
+	if guard == nil && o.Acquired().IsPositive() {
 		s = e.slot(o.Bot, o.slot.listing, o.PositionID)
 		unguarded := s.Reducible(o.Side.Opposite())
 		for _, other := range s.Guards {
 			unguarded = unguarded.Sub(other.Qty)
 		}
 		guard = s.guardFor(&o.Order)
-		guard.Qty = decimal.Min(o.FilledQty, unguarded)
+		guard.Qty = decimal.Min(o.Acquired(), unguarded)
 	}
 	if guard != nil {
 		guard.StopLoss, guard.TakeProfit = in.StopLoss.Or(guard.StopLoss), in.TakeProfit.Or(guard.TakeProfit)

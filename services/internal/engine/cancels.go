@@ -55,6 +55,8 @@ func (e *Engine) cancelFor(in *waiting) {
 				e.dropProtection(o)
 				orders, found[o.ID] = append(orders, o), true
 			}
+		case o.Work.Follows && o.ReduceOnly && !all && !covers(o.Symbol, o.ID):
+			// A list's exit ends with its entry if that filled nothing, and otherwise guards what it did.
 		case o.Work.Seq < in.Seq && covers(o.Symbol, o.ID, event.OrderID(o.IntentID)):
 			orders, found[o.ID], found[event.OrderID(o.IntentID)] = append(orders, o), true, true
 		}
@@ -101,11 +103,13 @@ func (e *Engine) undecidedBefore(in *waiting, targets []event.OrderID) []*waitin
 
 // stripsRequiredStop refuses the one cancel that adds risk: that of a stop which the position must have.
 func (e *Engine) stripsRequiredStop(in *waiting) *gate.Refusal {
-	for _, name := range Targets(in.Intent.Intent) {
-		o := e.orders.byName[nameKey{in.Bot, name}]
-		if o != nil && o.Role == order.StopLoss && !o.Status.Final() && o.Work.Cancel == nil &&
-			e.limits.For(e.settings.Account.Mode, in.Bot, o.Symbol).On(limits.RequireStopLoss) {
-			return refuse(gate.StopRequired, "%s is the stop that require_stop_loss asks for; move it with an amend of %s, or close the position", name, o.IntentID)
+	targets := Targets(in.Intent.Intent)
+	for _, s := range e.owner(in.Bot).slots {
+		for _, o := range s.exits { // Not by name, which the bot can give to another order too.
+			if o.Role == order.StopLoss && slices.Contains(targets, o.ID) && !o.Status.Final() && o.Work.Cancel == nil &&
+				e.limits.For(e.settings.Account.Mode, in.Bot, o.Symbol).On(limits.RequireStopLoss) {
+				return refuse(gate.StopRequired, "%s is the stop that require_stop_loss asks for; move it with an amend of %s, or close the position", o.ID, o.IntentID)
+			}
 		}
 	}
 	return nil

@@ -94,6 +94,9 @@ func (e *Engine) plan(in *waiting) plan {
 	if in.Action == event.AmendOrder {
 		return e.planAmend(in)
 	}
+	if !in.IsExit() && e.queue.behindCloseAll(in) {
+		return wait
+	}
 	p := e.draft(in)
 	if p.status != event.StatusAccepted {
 		return p

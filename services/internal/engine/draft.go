@@ -104,6 +104,7 @@ func (e *Engine) draftList(in *waiting, s *slot) plan {
 			first := p.drafts[0]
 			d.Parent, d.Work.Follows, d.Work.Rivals, d.stage = first.ClientID, true, len(in.Orders) > 2, gate.Admit
 			d.Qty = d.Qty.Or(first.Qty)
+			d.Work.Mirrors = d.Qty.Equal(first.Qty)
 			// A follower that undoes its parent is its exit, and must not open a position if that one has gone.
 			d.ReduceOnly = d.ReduceOnly || d.Side != first.Side && !first.ReduceOnly && !d.Qty.Greater(first.Qty)
 		}
@@ -150,13 +151,18 @@ func (e *Engine) draftCloses(in *waiting) plan {
 		return plan{status: event.StatusPending, inTheWay: p.inTheWay}
 	case len(p.drafts) > 0:
 		return p
-	case e.queue.earlier(in) || slices.ContainsFunc(slots, func(s *slot) bool { return s.inMotion > 0 }):
+	case e.queue.earlier(in) || slices.ContainsFunc(slots, (*slot).unsettled):
 		return wait
 	case in.Action == event.CloseAllPositions:
 		return plan{status: event.StatusSkipped, detail: "there is no position to close"}
 	default:
 		return rejection(refuse(NoPosition, "%s has no position in %s to close", in.Bot, in.Symbol))
 	}
+}
+
+// unsettled reports whether an order is about to move the position, or an exit may turn out to have closed nothing.
+func (s *slot) unsettled() bool {
+	return s.inMotion > 0 || !s.Qty.IsZero() && s.closing(event.SideOf(s.Qty.Neg()), &order.Order{}, true).IsPositive()
 }
 
 func (s *slot) restingExits() []*tracked {

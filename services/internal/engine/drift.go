@@ -24,6 +24,8 @@ type comparison struct {
 	// suspect is the difference that the last survey found; drift is one that has lasted.
 	suspect, drift decimal.Decimal
 	suspectSince   time.Time
+	// confirmed is true if the venue has shown the position that the books have, in a survey that then failed.
+	confirmed bool
 }
 
 func (c *comparison) traded(trade order.Trade) {
@@ -36,6 +38,25 @@ func (c *comparison) agrees() bool { return c.suspect.IsZero() }
 func (c *comparison) quiet() bool {
 	return c.volume.buying.Equal(c.beforeSurvey.buying) && c.volume.selling.Equal(c.beforeSurvey.selling)
 }
+
+// confirmHoldings keeps a first reconciliation that fails part-way from barring the way out of positions that are as booked.
+func (e *Engine) confirmHoldings(survey *Survey) {
+	if e.reconciled || e.record.OpenedAt.IsZero() || survey.VenueTime.IsZero() {
+		return
+	}
+	for _, l := range e.listings.all {
+		held := decimal.Zero
+		for _, holding := range survey.Holdings {
+			if fold(holding.Symbol) == fold(l.symbol) {
+				held = holding.Qty
+			}
+		}
+		l.confirmed = l.confirmed || l.quiet() && held.Equal(l.atVenue())
+	}
+}
+
+// sure reports whether the books' positions in a symbol can be acted on. After a start they may have changed unseen.
+func (e *Engine) sure(l *listing) bool { return e.reconciled || l.confirmed }
 
 // compareHoldings looks for drift in the symbols that a survey covered. It reports false if a difference is new.
 func (e *Engine) compareHoldings(survey *Survey) (explained bool) {

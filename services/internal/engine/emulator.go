@@ -29,6 +29,17 @@ func (e *Engine) mustEmulate(o *order.Order, s *slot) bool {
 	return e.reduces(o, s) && (e.settings.Account.AllowOppositePositions || !e.venueCanReduce(s, o.Side) || s.overcovers(o))
 }
 
+// overdue reports whether an order's trigger is met before it is placed. A venue refuses that. Held here, it fires at once.
+func (l *listing) overdue(o *order.Order) bool {
+	return o.Type.HasTrigger() && !o.Work.Triggered && o.Type != event.TrailingStop && l.priced() &&
+		reached(o.Type, o.Side, o.TriggerPrice, l.quote.Mark)
+}
+
+// oversize reports whether a trigger order is above the venue's maximum. Held here, it closes in several.
+func (l *listing) oversize(o *order.Order) bool {
+	return o.Type.HasTrigger() && !o.Work.Triggered && o.Qty.Greater(l.rules().LargestOrder(o.Type).Or(o.Qty))
+}
+
 // overcovers reports whether the bot's own stops at the venue, or its targets, would with this one be too
 // many, or add up to more than its position. The venue would let the excess close another bot's.
 func (s *slot) overcovers(o *order.Order) bool {

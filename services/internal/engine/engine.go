@@ -44,7 +44,7 @@ type Engine struct {
 	health   health
 	surveys  surveys
 
-	// reconciled is false until the books have been compared with the venue. No intent runs before.
+	// reconciled is false until the books have been compared with the venue. No entry is sent before.
 	reconciled bool
 	touched    []*slot
 	attended   []*tracked

@@ -116,7 +116,7 @@ func (e *Engine) cashFlow(flow order.CashFlow) {
 			*offset, e.out.Account = offset.Add(flow.Amount), &e.record
 		}
 		if flow.Kind != order.FlowTransfer { // A deposit is not a profit.
-			e.bank(e.owner(event.ExternalBot), e.worth(flow.Currency, flow.Amount))
+			e.bankIn(e.owner(event.ExternalBot), flow.Currency, flow.Amount)
 		}
 	}
 }
@@ -134,7 +134,7 @@ func (e *Engine) shareFunding(l *listing, flow order.CashFlow) {
 			part = flow.Amount.Mul(s.Qty).Div(l.net).Round(8)
 		}
 		left = left.Sub(part)
-		e.bank(s.owner, e.worth(flow.Currency, part))
+		e.bankIn(s.owner, flow.Currency, part)
 		if flow.Currency != l.rules().Quote {
 			part = part.Div(l.quote.Rate.Or(decimal.One)).Round(8)
 		}

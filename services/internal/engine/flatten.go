@@ -205,7 +205,7 @@ func (e *Engine) closeInFlight(s *slot, venueEnforces bool) bool {
 
 func (e *Engine) mayClose(s *slot) bool {
 	sole := len(s.listing.slots) == 1 && !e.settings.Account.AllowOppositePositions
-	return e.reconciled && !e.closeInFlight(s, sole) && e.due(s.closer.nextAt)
+	return e.sure(s.listing) && !e.closeInFlight(s, sole) && e.due(s.closer.nextAt)
 }
 
 func (e *Engine) closeSlot(s *slot, qty decimal.Decimal, reason string, name func() order.Order) {
@@ -214,6 +214,9 @@ func (e *Engine) closeSlot(s *slot, qty decimal.Decimal, reason string, name fun
 
 // close sends reduce-only market orders, as many as the venue's size limit needs. No limit applies to them.
 func (e *Engine) close(s *slot, side event.Side, qty decimal.Decimal, reason string, name func() order.Order) {
+	if e.settings.Account.Mode == event.Simulation {
+		return // The goal is from before the mode was changed.
+	}
 	largest := s.listing.rules().LargestOrder(event.Market)
 	for qty.IsPositive() && e.canSend(nil, s, true) {
 		draft := name()

@@ -26,6 +26,10 @@ type listing struct {
 	quote     market.Quote
 	savedMark decimal.Decimal
 	leverage  int
+	// unvalued are amounts of the symbol's base currency that wait for its first price.
+	unvalued []unvalued
+	// usedAt is when the account last had a position or an order in it.
+	usedAt time.Time
 
 	// slots are those with a position or a live order.
 	slots []*slot
@@ -78,6 +82,7 @@ func (e *Engine) Quote(quote market.Quote) (matters bool) {
 	}
 	quote.Mark = quote.Mark.Or(quote.Mid()).Or(l.quote.Mark)
 	l.quote = quote
+	e.bankUnvalued(l)
 	for _, o := range l.emulated {
 		matters = e.watchTrigger(o) || matters
 	}
@@ -88,6 +93,11 @@ func (e *Engine) Quote(quote market.Quote) (matters bool) {
 		matters = s.bare() || e.breach(s.owner) != nil || matters
 	}
 	return e.breach(e.account) != nil || matters
+}
+
+// idleSince reports whether nothing has been held, ordered or in doubt in the symbol since a time.
+func (l *listing) idleSince(since time.Time) bool {
+	return len(l.slots) == 0 && l.usedAt.Before(since) && l.agrees() && l.drift.IsZero()
 }
 
 // awaitsPrice reports whether a symbol's first streamed price may still be on its way.

@@ -45,6 +45,34 @@ func (e *Engine) bank(bot *owner, amount decimal.Decimal) {
 	}
 }
 
+// unvalued is a profit or a cost in a currency that has no price yet.
+type unvalued struct {
+	bot    *owner
+	amount decimal.Decimal
+}
+
+// bankIn banks an amount of any currency, such as a fee in BNB. Its price is watched from then on.
+func (e *Engine) bankIn(bot *owner, currency event.Currency, amount decimal.Decimal) {
+	if currency == e.record.Currency {
+		e.bank(bot, amount)
+		return
+	}
+	l := e.listing(event.Symbol(currency + e.record.Currency))
+	e.watch(l)
+	l.unvalued = append(l.unvalued, unvalued{bot, amount})
+	e.bankUnvalued(l)
+}
+
+func (e *Engine) bankUnvalued(l *listing) {
+	if len(l.unvalued) == 0 || l.quote.Mark.IsZero() {
+		return
+	}
+	for _, u := range l.unvalued {
+		e.bank(u.bot, u.amount.Mul(l.quote.Mark))
+	}
+	l.unvalued = nil
+}
+
 func lossRule(rule event.Rule) bool { return rule == DailyLoss || rule == Drawdown }
 
 // breach notes the owner's peak, and says which loss limit it has reached, if any.

@@ -40,14 +40,37 @@ func (e *Engine) guard(o *tracked, trade order.Trade) {
 				e.cancel(entry, fmt.Sprintf("%s has started to close the position", o.ID))
 			}
 		}
-		return
 	}
-	opened := trade.Qty.Sub(s.Reducible(o.Side))
-	if o.StopLoss.IsZero() && o.TakeProfit.IsZero() || !opened.IsPositive() {
-		return
+	switch opened := trade.Qty.Sub(s.Reducible(o.Side)); {
+	case !opened.IsPositive() || o.Role == order.External || o.Bot == riskDesk:
+	case o.ReduceOnly:
+		e.overshot(o, opened)
+	case !o.StopLoss.IsZero() || !o.TakeProfit.IsZero():
+		guard := s.guardFor(&o.Order)
+		guard.Qty = guard.Qty.Add(opened)
 	}
-	guard := s.guardFor(&o.Order)
-	guard.Qty = guard.Qty.Add(opened)
+}
+
+// overshot deals with an exit that fills beyond its position, as the venue lets two do while another bot holds
+// the symbol. If the bot has meanwhile entered that side, the excess joins its entry. Otherwise it is traded back.
+func (e *Engine) overshot(o *tracked, excess decimal.Decimal) {
+	s := o.slot
+	switch last := len(s.Guards) - 1; {
+	case last >= 0 && s.Guards[last].Side == o.Side:
+		s.Guards[last].Qty = s.Guards[last].Qty.Add(excess)
+	case s.Reducible(o.Side.Opposite()).IsZero():
+		guard := &ledger.Guard{Entry: o.ClientID, IntentID: o.IntentID, OrderID: o.ID, Side: o.Side, Qty: excess}
+		s.Guards = append(s.Guards, guard)
+		e.giveUp(s, guard, fmt.Sprintf("%s filled after another exit, and took %s past zero by %s, so that quantity is being closed", o.ID, s.name(), excess))
+	}
+}
+
+// giveUp has a guard's quantity closed at market.
+func (e *Engine) giveUp(s *slot, guard *ledger.Guard, detail string) {
+	guard.Closing = true
+	e.savePosition(s)
+	e.audit(audit.Entry{Kind: audit.Decision, Bot: s.Bot, IntentID: guard.IntentID, OrderID: guard.OrderID, Symbol: s.Symbol, Status: "closing", Detail: detail})
+	e.raise(AlertMissingStop, s.name(), "%s", detail)
 }
 
 // guardFor returns the entry's guard, which is new if it has none. An algorithm's children share their primary's.
@@ -129,11 +152,7 @@ func (e *Engine) keep(s *slot, guard *ledger.Guard, role order.Role, price decim
 	if role == order.TakeProfit {
 		wanted.Type = event.TakeProfit
 	}
-	// A venue refuses a trigger that is already met. Held here, it fires at once.
-	overdue := s.listing.priced() && reached(wanted.Type, wanted.Side, price, s.listing.quote.Mark)
-	// One order cannot carry more than the venue's maximum. Held here, it closes in several.
-	largest := s.listing.rules().LargestOrder(wanted.Type)
-	held := e.mustEmulate(&wanted, s) || largest.IsPositive() && guard.Qty.Greater(largest)
+	overdue, held := s.listing.overdue(&wanted), e.mustEmulate(&wanted, s) || s.listing.oversize(&wanted)
 
 	pace := s.protection[guard.Entry].pace(role)
 	var current *tracked
@@ -228,14 +247,10 @@ func (e *Engine) watchCover(s *slot, guard *ledger.Guard) bool {
 	}
 	deadline := e.settings.Timing.StopDeadline.Duration
 	if !guard.Closing && e.due(p.bareSince.Add(deadline)) {
-		guard.Closing = true
-		e.savePosition(s)
-		detail := fmt.Sprintf("the stop for %s of %s was not confirmed within %s (setting stop_deadline), so that quantity is being closed", guard.Qty, s.name(), deadline)
-		e.audit(audit.Entry{Kind: audit.Decision, Bot: s.Bot, IntentID: guard.IntentID, OrderID: guard.OrderID, Symbol: s.Symbol, Status: "closing", Detail: detail})
-		e.raise(AlertMissingStop, s.name(), "%s", detail)
+		e.giveUp(s, guard, fmt.Sprintf("the stop for %s of %s was not confirmed within %s (setting stop_deadline), so that quantity is being closed", guard.Qty, s.name(), deadline))
 	}
-	if guard.Closing && e.mayClose(s) {
-		e.closeSlot(s, guard.Qty, "its stop could not be confirmed", func() order.Order {
+	if guard.Closing && e.mayClose(s) && !e.Flattening() {
+		e.closeSlot(s, guard.Qty, "it has no confirmed stop", func() order.Order {
 			return order.Order{IntentID: guard.IntentID, Parent: guard.Entry, ID: e.nameFor(s, guard, order.Close)}
 		})
 	}

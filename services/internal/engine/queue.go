@@ -189,6 +189,14 @@ func (q *queue) earlier(in *waiting) bool {
 	})
 }
 
+// behindCloseAll reports whether the bot has an earlier close of all its positions waiting, which would close this entry too.
+func (q *queue) behindCloseAll(in *waiting) bool {
+	l := q.lanes.get(laneKey{bot: in.Bot})
+	return in.lane != nil && l != nil && slices.ContainsFunc(l.queue, func(other *waiting) bool {
+		return other.Seq < in.Seq && other.Action == event.CloseAllPositions
+	})
+}
+
 // admitExits decides cancels at once, and other exits as soon as waiting their turn would mean waiting long.
 func (e *Engine) admitExits() {
 	throttled := e.reconciled && !e.entriesFlow() || e.budget.HeldUntil.After(e.now)
@@ -199,7 +207,8 @@ func (e *Engine) admitExits() {
 		}
 		ahead, _ := slices.BinarySearchFunc(in.lane.queue, in, bySeq)
 		in.urgent = in.urgent || throttled || ahead >= deepBacklog || e.behindDoubt(in)
-		if in.Action.Cancels() || e.reconciled && (ahead == 0 || in.urgent) {
+		early := !e.reconciled && e.confirmedFor(in) // No entry moves yet, so it has no turn to wait for.
+		if in.urgent = in.urgent || early; in.Action.Cancels() || early || e.reconciled && (ahead == 0 || in.urgent) {
 			if e.decide(in) {
 				decisions++
 			}
@@ -209,6 +218,12 @@ func (e *Engine) admitExits() {
 			return
 		}
 	}
+}
+
+// confirmedFor reports whether the venue has confirmed the positions that an exit is for.
+func (e *Engine) confirmedFor(in *waiting) bool {
+	slots := e.slotsOf(in)
+	return len(slots) > 0 && !slices.ContainsFunc(slots, func(s *slot) bool { return !s.listing.confirmed })
 }
 
 // behindDoubt reports whether an exit waits behind an amend of an order whose state only lookups can tell.

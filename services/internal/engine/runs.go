@@ -157,6 +157,21 @@ func (e *Engine) spawn(primary *tracked, child algo.Child) {
 	}, primary.slot)
 }
 
+// spawned returns the live children of the order's algorithm, if it has one.
+func (o *tracked) spawned() []*tracked {
+	if o.Work.Run == nil {
+		return nil
+	}
+	return o.children()
+}
+
+func (e *Engine) childFilled(child *tracked, qty decimal.Decimal) {
+	if primary := e.orders.byClientID[child.Parent]; primary != nil && primary.Work.Run != nil {
+		primary.Work.Run.Filled = primary.Work.Run.Filled.Add(qty)
+		e.save(primary)
+	}
+}
+
 // childEnded gives what the child left unfilled back to its primary, and lets the algorithm react.
 func (e *Engine) childEnded(child *tracked) {
 	primary := e.orders.byClientID[child.Parent]

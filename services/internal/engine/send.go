@@ -61,7 +61,7 @@ func (e *Engine) release(o *tracked) {
 	if len(e.venue.Types) == 0 {
 		return // The first survey has yet to say what the venue takes, and the gate would refuse everything.
 	}
-	if e.mustEmulate(&o.Order, s) {
+	if e.mustEmulate(&o.Order, s) || o.ReduceOnly && (s.listing.overdue(&o.Order) || s.listing.oversize(&o.Order)) {
 		e.emulate(o)
 		return
 	}
@@ -83,7 +83,7 @@ func (e *Engine) release(o *tracked) {
 		}
 		wanted := decimal.Min(o.Qty, free)
 		o.Qty = decimal.Min(wanted, s.listing.rules().LargestOrder(e.wireTerms(&o.Order, s.listing).Type).Or(free))
-		if o.Work.Triggered && !o.Role.Protective() && o.Qty.Less(wanted) { // A guard sends the rest by itself.
+		if !o.Role.Protective() && o.Qty.Less(wanted) { // A guard sends the rest by itself.
 			e.succeed(o, wanted.Sub(o.Qty))
 		}
 	}

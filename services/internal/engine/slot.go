@@ -106,7 +106,7 @@ func (e *Engine) retire(s *slot) {
 		return
 	}
 	if s.active {
-		s.active, s.closer = false, closer{}
+		s.active, s.closer, s.listing.usedAt = false, closer{}, e.now
 		s.owner.slots, s.listing.slots = without(s.owner.slots, s), without(s.listing.slots, s)
 		e.account.slots = without(e.account.slots, s)
 	}

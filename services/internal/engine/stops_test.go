@@ -152,3 +152,37 @@ func TestARequiredStopCannotBeCancelled(t *testing.T) {
 	require.Equal(t, "rejected STOP_REQUIRED", w.submit("a", "c", `"action":"cancel_order","order_id":"x-SL1"`))
 	require.Equal(t, []string{"2 at 90"}, w.venue.stops())
 }
+
+func TestARequiredStopCannotBeCancelledThroughANamesake(t *testing.T) {
+	w := newWorld(t, limit("a require_stop_loss=true"))
+	w.submit("a", "x", `"side":"buy","qty":2,"sl_price":90`)
+	w.submit("a", "x-SL1", bid+`,"sl_price":90`)
+	w.submit("a", "c", `"action":"cancel_order","order_id":"x-SL1"`)
+	require.Equal(t, []string{"2 at 90"}, w.venue.stops())
+}
+
+func TestAStopCannotBeMovedBeyondTheVenuesPrices(t *testing.T) {
+	w := newWorld(t)
+	w.submit("a", "x", `"side":"buy","qty":2,"sl_price":90`)
+	require.Equal(t, "rejected CANNOT_AMEND", w.submit("a", "m", `"action":"amend_order","order_id":"x","sl_price":0.01`))
+}
+
+func TestAnAmendOfAnAlgorithmsStopReachesTheChildThatRests(t *testing.T) {
+	w := newWorld(t, limit("a max_order_risk=50"))
+	w.submit("a", "x", `"side":"buy","qty":4,"price":99,"sl_price":90,"algo":{"name":"iceberg","display_qty":2}`)
+	require.Equal(t, "rejected MAX_ORDER_RISK", w.submit("a", "far", `"action":"amend_order","order_id":"x","sl_price":10`))
+	require.Equal(t, "done", w.submit("a", "near", `"action":"amend_order","order_id":"x","sl_price":95`))
+	w.moveTo("99")
+	require.Equal(t, []string{"4 at 95"}, w.venue.stops())
+}
+
+func TestAStopAddedToAnAlgorithmCoversWhatItsChildrenBought(t *testing.T) {
+	for _, after := range []time.Duration{1500 * time.Millisecond, 10 * time.Second} {
+		w := newWorld(t)
+		w.submit("a", "x", `"side":"buy","qty":4,"algo":{"name":"twap","horizon_secs":4,"interval_secs":1}`)
+		w.wait(after)
+		require.Equal(t, "done", w.submit("a", "m", `"action":"amend_order","order_id":"x","sl_price":95`))
+		w.wait(10 * time.Second)
+		require.Equal(t, []string{"4 at 95"}, w.venue.stops(), after)
+	}
+}

@@ -159,9 +159,6 @@ func (e *Engine) planSurvey() {
 		return
 	}
 	if full {
-		listings = slices.DeleteFunc(slices.Clone(e.listings.all), func(l *listing) bool {
-			return l.watchedAt.IsZero() || l.instrument == nil && len(l.slots) == 0
-		})
 		s.wantFull, s.nextFull = false, e.now.Add(e.settings.Timing.ReconcileInterval.Duration)
 		if !e.reconciled {
 			s.nextFull = e.now.Add(e.settings.Timing.ReconcileDelay.Duration)
@@ -174,6 +171,9 @@ func (e *Engine) planSurvey() {
 		request.TradesSince = e.record.TradesThrough.Add(-lookback)
 		request.FlowsSince = e.record.TradesThrough.Add(-max(lookback, flowLookback))
 	}
+	if full {
+		listings = e.worthReading(request)
+	}
 	for _, l := range e.listings.all {
 		l.beforeSurvey = l.volume
 	}
@@ -182,6 +182,16 @@ func (e *Engine) planSurvey() {
 		request.Expected = append(request.Expected, e.expect(l)...)
 	}
 	s.running, e.out.Survey = true, request
+}
+
+// worthReading picks the symbols of a full survey. Each costs rate budget, so while the stream is sound it
+// leaves out those that have fallen out of use. A position or an open order in one would still be found.
+func (e *Engine) worthReading(request *SurveyRequest) []*listing {
+	return slices.DeleteFunc(slices.Clone(e.listings.all), func(l *listing) bool {
+		configured := slices.ContainsFunc(e.settings.Account.Symbols, func(symbol event.Symbol) bool { return fold(symbol) == fold(l.symbol) })
+		return l.watchedAt.IsZero() || l.instrument == nil && len(l.slots) == 0 ||
+			!request.Unheard && !configured && l.idleSince(request.TradesSince)
+	})
 }
 
 // expect lists the symbol's orders that the venue should know, those in doubt first.
@@ -232,6 +242,7 @@ func (e *Engine) Surveyed(survey Survey) {
 		}
 	}
 	if e.noteSurvey(survey.Err); survey.Err != nil {
+		e.confirmHoldings(&survey)
 		s.wantFull = s.wantFull || survey.Full
 		s.notBefore, s.failures = e.now.Add(backoff(100*time.Millisecond, s.failures, 5*time.Second)), s.failures+1
 		return

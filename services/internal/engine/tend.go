@@ -57,15 +57,15 @@ func (e *Engine) tend() {
 
 // tendSlot reports whether the slot needs to be looked at again with no further news.
 func (e *Engine) tendSlot(s *slot) bool {
-	if !e.reconciled {
-		return true // The position may have changed unseen.
+	if !e.sure(s.listing) {
+		return true
 	}
 	e.trimExits(s)
 	if s.shrank {
 		s.shrank = false
 		e.recheckFlips(s)
 	}
-	unmet := e.protect(s)
+	unmet := e.settings.Account.Mode != event.Simulation && e.protect(s)
 	e.retire(s)
 	return unmet
 }
@@ -136,6 +136,7 @@ func (e *Engine) ended(o *tracked) {
 	if o.ReduceOnly && o.Rule == BrokerReject {
 		e.surveys.wantFull = true // The likeliest cause is a position that has changed unseen.
 	}
+	e.replaceNettedOut(o)
 	switch {
 	case o.Role == order.Child:
 		e.childEnded(o)
@@ -173,7 +174,9 @@ func (e *Engine) releaseFollowers(parent *tracked) {
 		case parent.FilledQty.IsZero():
 			e.cancel(o, fmt.Sprintf("%s was %s with nothing filled", parent.ID, parent.Status))
 		default:
-			if parent.FilledQty.Less(parent.Qty) {
+			if o.Work.Mirrors {
+				o.Qty = parent.FilledQty
+			} else if parent.FilledQty.Less(parent.Qty) {
 				o.Qty = decimal.Min(o.Qty, parent.FilledQty)
 			}
 			o.Work.Follows, o.Work.ExpiresAt = false, e.releaseDeadline(o)

@@ -110,6 +110,9 @@ func (e *Engine) book(o *tracked, record TradeRecord) {
 	e.tell(o, event.StepFilled, fmt.Sprintf("%s at %s", record.Qty, record.Price))
 	e.noteEnd(o, before)
 	e.settleRivals(o)
+	if o.Role == order.Child {
+		e.childFilled(o, record.Qty)
+	}
 	e.save(o)
 }
 
@@ -132,7 +135,7 @@ func (e *Engine) move(s *slot, trade order.Trade, fill FillRecord) {
 		s.Fees, banked = s.Fees.Add(trade.Fee), banked.Sub(l.quote.InAccountCurrency(trade.Fee))
 	default:
 		s.PayOther(trade.FeeCurrency, trade.Fee)
-		banked = banked.Sub(e.worth(trade.FeeCurrency, trade.Fee))
+		e.bankIn(s.owner, trade.FeeCurrency, trade.Fee.Neg())
 	}
 	e.bank(s.owner, banked)
 	e.savePosition(s)
@@ -146,17 +149,6 @@ func (e *Engine) move(s *slot, trade order.Trade, fill FillRecord) {
 		Detail: fmt.Sprintf("%s %s at %s (%s)", trade.Side, trade.Qty, trade.Price, trade.Origin),
 		Data:   audit.Data{Portfolio: e.portfolio(s.owner)},
 	})
-}
-
-// worth values a fee in the account's currency. One in a currency whose price is not watched counts as nothing.
-func (e *Engine) worth(currency event.Currency, amount decimal.Decimal) decimal.Decimal {
-	if currency == e.record.Currency {
-		return amount
-	}
-	if l := e.listings.get(fold(event.Symbol(currency + e.record.Currency))); l != nil {
-		return amount.Mul(l.quote.Mark)
-	}
-	return decimal.Zero
 }
 
 // transfer changes a position with no trade behind it.

@@ -43,6 +43,19 @@ func (e *Engine) shrinkTrigger(o *tracked, qty decimal.Decimal) {
 	e.cancel(o, fmt.Sprintf("the position has shrunk to %s, so %s replaces it", qty, e.succeed(o, qty).ID))
 }
 
+// replaceNettedOut carries on a bot's own stop or target that the venue gave up because another
+// position, opened since on the other side, left the account too little to reduce.
+func (e *Engine) replaceNettedOut(o *tracked) {
+	givenUp := o.Work.Cancel == nil && (o.Work.End == event.StatusExpired || o.Work.End == event.StatusRejected)
+	own := o.Role == order.Primary || o.Role == order.Member
+	if !givenUp || !own || !o.ReduceOnly || !o.Work.Conditional || e.venueCanReduce(o.slot, o.Side) {
+		return
+	}
+	if left := decimal.Min(o.Leaves(), o.slot.Reducible(o.Side)); left.IsPositive() {
+		e.succeed(o, left)
+	}
+}
+
 // succeed makes an order on the same terms as an exit, for a quantity that the exit itself cannot carry.
 func (e *Engine) succeed(o *tracked, qty decimal.Decimal) *tracked {
 	next := order.Order{

@@ -19,7 +19,7 @@ var (
 	num   = decimal.MustParse
 	rules = market.Instrument{
 		Symbol: symbol, Class: market.Crypto, Quote: "USDT", Trading: true,
-		Step: num("0.1"), MinQty: num("0.1"), MaxQty: num("1000"), MaxMarketQty: num("50"), MinNotional: num("5"), Tick: num("0.01"),
+		Step: num("0.1"), MinQty: num("0.1"), MaxQty: num("1000"), MaxMarketQty: num("50"), MinNotional: num("5"), Tick: num("0.01"), MinPrice: num("0.05"),
 	}
 )
 

@@ -20,7 +20,7 @@ type Guard struct {
 	TakeProfit decimal.Decimal `json:"tp_price,omitzero"`
 	// Placed counts the orders of each role made so far, to number the next.
 	Placed map[order.Role]int `json:"placed,omitempty"`
-	// Closing is true once the stop could not be confirmed in time, and the quantity must go.
+	// Closing is true once the quantity must go: its stop was not confirmed in time, or an exit opened it.
 	Closing bool `json:"closing,omitzero"`
 }
 

@@ -86,6 +86,8 @@ type Work struct {
 
 	// Follows is true while the order waits for its parent to fill.
 	Follows bool `json:"follows,omitzero"`
+	// Mirrors is true for a follower that is to be as large as what its parent fills.
+	Mirrors bool `json:"mirrors,omitzero"`
 	// Rivals is true for the orders of an intent that cancel each other.
 	Rivals bool `json:"rivals,omitzero"`
 	Run    *Run `json:"algo,omitzero"`
@@ -112,6 +114,7 @@ type Run struct {
 	Params  algo.Params     `json:"params,omitzero"`
 	Memory  algo.Params     `json:"memory,omitzero"`
 	Total   decimal.Decimal `json:"total"`
+	Filled  decimal.Decimal `json:"filled,omitzero"` // by its children
 	Spawned int             `json:"spawned,omitzero"`
 	WakeAt  time.Time       `json:"wake_at,omitzero"`
 	// Due asks for a step whatever WakeAt says. No step comes before NotBefore.
@@ -227,6 +230,14 @@ func (o *Order) Immediate() bool {
 
 // Owed reports whether the venue has spoken of executions whose trades we have not seen.
 func (o *Order) Owed() bool { return o.FilledQty.Add(o.QuarantinedQty).Less(o.Work.ReportedQty) }
+
+// Acquired is what the order has filled, with its algorithm's children.
+func (o *Order) Acquired() decimal.Decimal {
+	if o.Work.Run == nil {
+		return o.FilledQty
+	}
+	return o.FilledQty.Add(o.Work.Run.Filled)
+}
 
 // Leaves is the most that may still be booked to the order.
 func (o *Order) Leaves() decimal.Decimal {

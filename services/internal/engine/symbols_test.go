@@ -1,0 +1,46 @@
+package engine_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/sluice-trading/sluice/pkg/event"
+	"github.com/sluice-trading/sluice/services/internal/market"
+)
+
+func TestAFeeInAnotherCurrencyCountsInTheDailyLossOnceItHasAPrice(t *testing.T) {
+	w := newWorld(t, limit("a max_daily_loss=5", "a check_loss_budget=false"))
+	w.offer("a", "x", buyOne)
+	w.answer(true, nil)
+	trade := w.venue.trades[0]
+	trade.FeeCurrency, w.venue.stream = "BNB", nil
+
+	w.engine.Trade(trade)
+	changes := w.engine.Advance()
+	w.commit(&changes.Rows)
+	require.Equal(t, []event.Symbol{"BNBUSDT"}, changes.Watch)
+	w.step(func() { w.engine.Quote(market.Quote{Symbol: "BNBUSDT", Mark: num("600"), At: w.now}) })
+	require.Equal(t, "-6", w.disk.marks["a"].Banked.String())
+	require.Equal(t, event.Halted, w.disk.standings["a"].State)
+}
+
+func TestASymbolThatIsNoLongerTradedIsReadOnlyAfterAGapInTheStream(t *testing.T) {
+	w := newWorld(t, func(w *world) { w.settings.Account.Symbols = nil })
+	surveyed := func() []event.Symbol {
+		w.now = w.now.Add(w.settings.Timing.ReconcileInterval.Duration)
+		w.step(func() {})
+		defer w.settle()
+		return w.survey.Symbols
+	}
+	w.submit("a", "x", buyOne)
+	w.wait(10 * time.Minute)
+	require.NotEmpty(t, surveyed(), "it is held")
+	w.submit("a", "c", closeIt)
+	require.NotEmpty(t, surveyed(), "its last trades are recent")
+	w.wait(10 * time.Minute)
+	require.Empty(t, surveyed())
+	w.step(func() { w.engine.Stream(true) })
+	require.NotEmpty(t, surveyed())
+}
