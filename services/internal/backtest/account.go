@@ -136,23 +136,23 @@ func (a *account) closeBar(price decimal.Decimal) {
 // step gives the engine an input, and then all that follows from it, with no time passing.
 func (a *account) step(input func()) {
 	var changes engine.Changes
+	a.engine.Begin(a.now, noRateLimit)
+	a.engine.Quote(a.quote())
+	if input != nil {
+		input()
+	}
 	for range maxSteps {
-		a.engine.Begin(a.now, noRateLimit)
-		a.engine.Quote(a.quote())
-		if input != nil {
-			input()
-			input = nil
-		}
 		a.answer(&changes)
 		changes = a.engine.Advance()
 		a.journal.record(&changes.Rows)
 		a.noteEmulated(changes.NewOrders)
 		a.noteEmulated(changes.Orders)
-		a.engine.Recycle(&changes.Rows)
+		a.engine.Recycle(&changes)
 		a.wakeAt = a.engine.NextWake()
 		if len(changes.Calls)+len(changes.Watch) == 0 && changes.Survey == nil && a.wakeAt.After(a.now) {
 			return
 		}
+		a.engine.Begin(a.now, noRateLimit)
 	}
 	a.stuck = true
 }
@@ -189,11 +189,11 @@ func (a *account) call(calls []engine.Call) {
 		}
 		a.engine.Reply(call, report, err)
 	}
-	for _, change := range a.broker.TakeEvents() {
+	a.broker.DrainEvents(func(change *paper.Event) {
 		if a.engine.Report(change.Report); change.Trade != nil {
 			a.engine.Trade(*change.Trade)
 		}
-	}
+	})
 }
 
 // survey leaves out the trades, since none is ever missed here.

@@ -201,7 +201,7 @@ func (r *run) result(settings *Settings, from time.Time, first decimal.Decimal, 
 	return &Result{
 		Summary: summary, Refusals: j.refusalsByRule(), Warnings: warnings,
 		Assumptions: Assumptions{Settings: settings.Broker, Instrument: settings.Instrument, BarLength: spell(r.bars.length), Limits: settings.Limits},
-		curve:       r.curve.finish(), lastFills: j.lastFills,
+		curve:       r.curve.finish(), lastFills: j.lastFills[max(0, len(j.lastFills)-reportedFills):],
 	}
 }
 

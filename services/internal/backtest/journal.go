@@ -130,7 +130,10 @@ func (j *journal) book(booked *event.Fill) {
 		}
 		j.tripPnL = carried.Neg()
 	}
-	j.lastFills = append(j.lastFills[max(0, len(j.lastFills)+1-reportedFills):], fill)
+	if len(j.lastFills) == 2*reportedFills {
+		j.lastFills = slices.Delete(j.lastFills, 0, reportedFills)
+	}
+	j.lastFills = append(j.lastFills, fill)
 	if j.onFill != nil {
 		j.onFill(fill)
 	}

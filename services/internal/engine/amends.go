@@ -165,7 +165,7 @@ func (e *Engine) loosens(s *slot, entry event.Side, was, stop, qty decimal.Decim
 		return refuse(CannotAmend, "sl_price %s is further away than %s, and a stop may only tighten while trading is halted or reducing", stop, was)
 	}
 	input := e.gateInput(&order.Order{Terms: event.Terms{Side: entry, Type: event.Market, Qty: qty, StopLoss: stop}}, s, gate.Send)
-	return gate.CheckStop(&input)
+	return gate.CheckStop(input)
 }
 
 // amendFor carries out an accepted amend.

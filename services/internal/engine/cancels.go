@@ -107,7 +107,7 @@ func (e *Engine) stripsRequiredStop(in *waiting) *gate.Refusal {
 	for _, s := range e.owner(in.Bot).slots {
 		for _, o := range s.exits { // Not by name, which the bot can give to another order too.
 			if o.Role == order.StopLoss && slices.Contains(targets, o.ID) && !o.Status.Final() && o.Work.Cancel == nil &&
-				e.limits.For(e.settings.Account.Mode, in.Bot, o.Symbol).On(limits.RequireStopLoss) {
+				e.limitsOf(s.owner, o.Symbol).On(limits.RequireStopLoss) {
 				return refuse(gate.StopRequired, "%s is the stop that require_stop_loss asks for; move it with an amend of %s, or close the position", o.ID, o.IntentID)
 			}
 		}

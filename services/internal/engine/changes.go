@@ -123,9 +123,10 @@ func (e *Engine) flush() Changes {
 	return changes
 }
 
-// Recycle lends the next step the memory of the last one's rows. It must come straight after Advance,
-// from a caller that has kept none of them.
-func (e *Engine) Recycle(spent *Rows) {
+// Recycle lends the next step the memory of the last one's changes. It must come straight after Advance,
+// from a caller that has kept none of the rows, and is done with the calls by the next Advance.
+func (e *Engine) Recycle(spent *Changes) {
+	e.out.Calls = spent.Calls[:0]
 	e.out.Rows = Rows{
 		Intents: spent.Intents[:0], NewOrders: spent.NewOrders[:0], Orders: spent.Orders[:0], Trades: spent.Trades[:0], Fills: spent.Fills[:0],
 		Positions: spent.Positions[:0], Usage: spent.Usage[:0], Marks: spent.Marks[:0], Symbols: spent.Symbols[:0],

@@ -29,7 +29,7 @@ func (e *Engine) Command(c command.Command) {
 		return
 	}
 	needsBot := c.Kind == event.PauseBot || c.Kind == event.ResumeBot || c.Kind == event.FlattenBot
-	if (needsBot || c.Bot != wholeAccount) && !slices.Contains(e.controls.Bots, c.Bot) && e.bots.get(c.Bot) == nil {
+	if needsBot && c.Bot == wholeAccount || !slices.Contains(e.controls.Bots, c.Bot) && e.owners.get(c.Bot) == nil {
 		e.complete(c, command.Failed, fmt.Sprintf("there is no bot %q on this account", c.Bot))
 		return
 	}

@@ -13,7 +13,8 @@ import (
 	"time"
 
 	"github.com/sluice-trading/sluice/pkg/event"
-	"github.com/sluice-trading/sluice/services/internal/limits"
+	"github.com/sluice-trading/sluice/services/internal/audit"
+	"github.com/sluice-trading/sluice/services/internal/gate"
 	"github.com/sluice-trading/sluice/services/internal/order"
 )
 
@@ -21,7 +22,6 @@ import (
 type Engine struct {
 	settings Settings
 	venue    order.Capabilities
-	limits   limits.Table
 	controls Controls
 
 	now    time.Time
@@ -31,9 +31,10 @@ type Engine struct {
 
 	record  AccountRecord
 	account *owner
-	bots    index[event.BotID, owner]
-	usage   map[usageKey]*Usage
-	equity  equityMark
+	// owners are the account, and then the bots.
+	owners index[event.BotID, owner]
+	usage  map[usageKey]*Usage
+	equity equityMark
 
 	listings index[event.Symbol, listing]
 	slots    map[slotKey]*slot
@@ -52,23 +53,28 @@ type Engine struct {
 	placing int
 	serial  int64
 	savedAt time.Time
+
+	// atGate and checklists spare each decision its largest allocations.
+	atGate     gate.Input
+	checklists map[gate.RuleSet]*audit.Checks
 }
 
 // New builds an engine from what was last committed.
 func New(settings Settings, snapshot Snapshot, now time.Time) *Engine {
 	e := &Engine{
-		settings: settings,
-		now:      now,
-		record:   snapshot.Account,
-		usage:    map[usageKey]*Usage{},
-		slots:    map[slotKey]*slot{},
-		orders:   newOrderSet(),
-		queue:    newQueue(),
-		alerts:   map[alertKey]bool{},
-		health:   health{downSince: now},
-		surveys:  surveys{nextFull: now.Add(settings.Timing.ReconcileDelay.Duration)},
+		settings:   settings,
+		now:        now,
+		record:     snapshot.Account,
+		usage:      map[usageKey]*Usage{},
+		slots:      map[slotKey]*slot{},
+		orders:     newOrderSet(),
+		queue:      newQueue(),
+		alerts:     map[alertKey]bool{},
+		checklists: map[gate.RuleSet]*audit.Checks{},
+		health:     health{downSince: now},
+		surveys:    surveys{nextFull: now.Add(settings.Timing.ReconcileDelay.Duration)},
 	}
-	e.account = newOwner(wholeAccount, now)
+	e.account = e.owners.put(wholeAccount, newOwner(wholeAccount, now))
 	e.restore(snapshot)
 	for _, symbol := range settings.Account.Symbols {
 		e.watch(e.listing(symbol))

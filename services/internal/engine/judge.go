@@ -30,7 +30,7 @@ func (e *Engine) judge(o *order.Order, s *slot, stage gate.Stage, in *waiting) j
 		input.Verdict = in.RiskVerdict
 	}
 	j := judgement{reduces: input.Entry().IsZero()}
-	j.value(&input, o)
+	j.value(input, o)
 	j.inputs = &audit.Inputs{
 		Bid: input.Quote.Bid, Ask: input.Quote.Ask, Mark: input.Quote.Mark, Equity: input.Equity.Round(2),
 		Position: s.Qty, AccountPosition: s.listing.net, Buying: input.Bot.Buying, Selling: input.Bot.Selling,
@@ -48,21 +48,33 @@ func (e *Engine) judge(o *order.Order, s *slot, stage gate.Stage, in *waiting) j
 	for n, refusal := range []*gate.Refusal{e.dailyCap(s, input.Instrument.Quote, j.inputs), duplicate, fenced} {
 		if refusal != nil {
 			j.Refusal = refusal
-			j.checks = &audit.Checks{Passed: firstFour[:n+1], Failed: firstFour[n+1 : n+2], Skipped: slices.Concat(firstFour[n+2:], gate.Rules())}
+			j.checks = &audit.Checks{Passed: firstFour[:n+1], Failed: firstFour[n+1 : n+2], Skipped: slices.Concat(firstFour[n+2:], gate.AllRules.IDs())}
 			return j
 		}
 	}
 
-	j.Result = gate.Check(&input)
-	j.checks = &audit.Checks{Passed: slices.Concat(firstFour, j.Passed), Skipped: j.Skipped}
-	if j.Refusal != nil {
-		j.checks.Failed = []event.Rule{j.Refusal.Rule}
-	} else if !j.Qty.Equal(input.Order.Qty) {
+	j.Result = gate.Check(input)
+	j.checks = e.checklist(&j.Result)
+	if j.Refusal == nil && !j.Qty.Equal(input.Order.Qty) {
 		input.Order.Qty = j.Qty
-		j.value(&input, o)
+		j.value(input, o)
 		j.reduces, j.inputs.Notional = input.Entry().IsZero(), j.notional
 	}
 	return j
+}
+
+// checklist spells out a result for the audit. Orders pass in only a few ways, so those share their lists.
+func (e *Engine) checklist(result *gate.Result) *audit.Checks {
+	if checks := e.checklists[result.Passed]; checks != nil && result.Refusal == nil {
+		return checks
+	}
+	checks := &audit.Checks{Passed: slices.Concat(firstFour, result.Passed.IDs()), Skipped: result.Skipped.IDs()}
+	if result.Refusal == nil {
+		e.checklists[result.Passed] = checks
+	} else {
+		checks.Failed = []event.Rule{result.Refusal.Rule}
+	}
+	return checks
 }
 
 func (j *judgement) value(input *gate.Input, o *order.Order) {
@@ -78,11 +90,11 @@ func (j *judgement) value(input *gate.Input, o *order.Order) {
 }
 
 func (e *Engine) dailyCap(s *slot, currency event.Currency, inputs *audit.Inputs) *gate.Refusal {
-	limit, capped := e.limits.DailyCap(s.Bot, currency)
+	limit, capped := e.controls.Limits.DailyCap(s.Bot, currency)
 	if !capped {
 		return nil
 	}
-	inputs.DailyCap = &limit
+	inputs.DailyCap = new(limit)
 	if total := inputs.NotionalToday.Add(inputs.Notional); inputs.Notional.IsPositive() && total.Greater(limit) {
 		return refuse(DailyNotionalCap, "%s %s would take %s to %s today, over its cap of %s (setting daily_notional_cap)",
 			inputs.Notional, currency, s.Bot, total, limit)
@@ -90,10 +102,10 @@ func (e *Engine) dailyCap(s *slot, currency event.Currency, inputs *audit.Inputs
 	return nil
 }
 
-// gateInput gathers what the gate may know. For an amend, o has the new terms.
-func (e *Engine) gateInput(o *order.Order, s *slot, stage gate.Stage) gate.Input {
-	l := s.listing
-	input := gate.Input{
+// gateInput gathers what the gate may know. For an amend, o has the new terms. The result is good until the next call.
+func (e *Engine) gateInput(o *order.Order, s *slot, stage gate.Stage) *gate.Input {
+	l, input := s.listing, &e.atGate
+	*input = gate.Input{
 		Now: e.now, Stage: stage, Mode: e.settings.Account.Mode, Action: o.Work.Action, Order: e.wireTerms(o, l),
 		Protective: o.Role.Protective(), Leverage: o.Work.Leverage,
 		Instrument: l.rules(), Capabilities: e.venue, Quote: l.quote, Equity: e.currentEquity(),
@@ -170,7 +182,7 @@ func (e *Engine) reduces(o *order.Order, s *slot) bool {
 
 func (e *Engine) scope(w *owner, l *listing) gate.Scope {
 	scope := gate.Scope{
-		State: w.State, Limits: e.limits.For(e.settings.Account.Mode, w.Bot, l.symbol),
+		State: w.State, Limits: e.limitsOf(w, l.symbol),
 		LossToday: w.mark.OpeningPnL.Sub(e.pnl(w)), WorkingRisk: w.risk, OpeningEquity: w.mark.OpeningEquity, OrdersToday: w.ordersToday,
 	}
 	scope.RecentOrders = w.entriesSince(e.now.Add(-scope.Limits.BurstWindow()))

@@ -80,7 +80,9 @@ func (e *Engine) Quote(quote market.Quote) (matters bool) {
 	if quote.At.IsZero() {
 		quote.At = l.quote.At
 	}
-	quote.Mark = quote.Mark.Or(quote.Mid()).Or(l.quote.Mark)
+	if quote.Mark.IsZero() {
+		quote.Mark = quote.Mid().Or(l.quote.Mark)
+	}
 	l.quote = quote
 	e.bankUnvalued(l)
 	for _, o := range l.emulated {

@@ -82,11 +82,14 @@ func (e *Engine) breach(w *owner) *gate.Refusal {
 	}
 	pnl := e.pnl(w)
 	w.mark.PeakPnL = decimal.Max(w.mark.PeakPnL, pnl)
-	loss, drawdown := w.mark.OpeningPnL.Sub(pnl), w.mark.PeakPnL.Sub(pnl)
-	if w.State == event.Halted && lossRule(w.Rule) || !loss.IsPositive() && drawdown.IsZero() {
+	limits := e.limitsOf(w, "")
+	if !limits.BoundLoss() || w.State == event.Halted && lossRule(w.Rule) {
 		return nil
 	}
-	limits := e.limits.For(e.settings.Account.Mode, w.Bot, "")
+	loss, drawdown := w.mark.OpeningPnL.Sub(pnl), w.mark.PeakPnL.Sub(pnl)
+	if !loss.IsPositive() && drawdown.IsZero() {
+		return nil
+	}
 	if limit, setting, ok := limits.DailyLoss(w.mark.OpeningEquity); ok && !loss.Less(limit) && loss.Greater(w.mark.ExcusedLoss) {
 		return refuse(DailyLoss, "today's loss of %s reached the limit of %s (setting %s)", loss.Round(2), limit.Round(2), setting)
 	}
@@ -98,7 +101,7 @@ func (e *Engine) breach(w *owner) *gate.Refusal {
 
 // watchLosses halts and flattens whoever has reached a loss limit.
 func (e *Engine) watchLosses() {
-	for _, w := range e.owners() {
+	for _, w := range e.owners.all {
 		breach := e.breach(w)
 		if breach == nil {
 			continue
@@ -123,7 +126,7 @@ func (e *Engine) excuse(w *owner) {
 
 // saveMarks has the figures that prices move written, if they have moved.
 func (e *Engine) saveMarks() {
-	for _, w := range e.owners() {
+	for _, w := range e.owners.all {
 		w.markDirty = w.markDirty || !e.pnl(w).Equal(w.mark.PnL)
 	}
 	for _, l := range e.listings.all {

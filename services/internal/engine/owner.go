@@ -10,6 +10,7 @@ import (
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/audit"
 	"github.com/sluice-trading/sluice/services/internal/gate"
+	"github.com/sluice-trading/sluice/services/internal/limits"
 )
 
 const (
@@ -28,6 +29,8 @@ type owner struct {
 	ordersToday int
 	recent      []time.Time
 	fencedEpoch int64
+	// limits is nil until it is needed, and again when the controls change.
+	limits *limits.Limits
 
 	standingDirty, markDirty bool
 }
@@ -37,19 +40,24 @@ func newOwner(bot event.BotID, now time.Time) *owner {
 }
 
 func (e *Engine) owner(bot event.BotID) *owner {
-	if bot == wholeAccount {
-		return e.account
-	}
-	if w := e.bots.get(bot); w != nil {
+	if w := e.owners.get(bot); w != nil {
 		return w
 	}
 	w := newOwner(bot, e.now)
 	w.mark.OpeningEquity = e.account.mark.OpeningEquity
-	return e.bots.put(bot, w)
+	return e.owners.put(bot, w)
 }
 
-// owners lists the account, and then the bots.
-func (e *Engine) owners() []*owner { return append([]*owner{e.account}, e.bots.all...) }
+// limitsOf returns the owner's limits in a symbol, or with none its general ones, which every price is held against.
+func (e *Engine) limitsOf(w *owner, symbol event.Symbol) limits.Limits {
+	if symbol != "" {
+		return e.controls.Limits.For(e.settings.Account.Mode, w.Bot, symbol)
+	}
+	if w.limits == nil {
+		w.limits = new(e.controls.Limits.For(e.settings.Account.Mode, w.Bot, ""))
+	}
+	return *w.limits
+}
 
 func (w *owner) name() string {
 	if w.Bot == wholeAccount {
@@ -68,7 +76,12 @@ func (w *owner) entriesSince(from time.Time) int {
 }
 
 // Controls gives the limits and grants, at the start and whenever their version changes.
-func (e *Engine) Controls(controls Controls) { e.controls, e.limits = controls, controls.Limits }
+func (e *Engine) Controls(controls Controls) {
+	e.controls = controls
+	for _, w := range e.owners.all {
+		w.limits = nil
+	}
+}
 
 // Latch gives the account's state as the database has it, read under the lock that the step's commit will hold.
 // It differs from the engine's when someone has set the latch directly.
@@ -145,7 +158,7 @@ func (c Controls) botsConcerned(bot event.BotID) []event.BotID {
 }
 
 func (e *Engine) collectOwners() {
-	for _, w := range e.owners() {
+	for _, w := range e.owners.all {
 		if w.standingDirty && w == e.account {
 			e.out.Standing = &w.Standing
 		} else if w.standingDirty {

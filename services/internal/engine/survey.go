@@ -298,7 +298,7 @@ func (e *Engine) surveyedAccount(survey *Survey, allBooked bool) {
 		e.record.TradesThrough = survey.VenueTime
 	}
 	e.equity, e.record.Equity = equityMark{equity: survey.Balance.Equity, pnl: e.pnl(e.account)}, survey.Balance.Equity
-	for _, w := range e.owners() {
+	for _, w := range e.owners.all {
 		if w.mark.OpeningEquity.IsZero() && survey.Balance.Equity.IsPositive() {
 			w.mark.OpeningEquity, w.markDirty = survey.Balance.Equity, true
 		}

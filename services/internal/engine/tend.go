@@ -30,22 +30,23 @@ func (e *Engine) tend() {
 			e.wake(e.now)
 			break
 		}
-		touched := e.touched
-		e.touched = nil
-		for _, s := range touched {
+		// What these add goes on the end of the lists, for the next round.
+		touched := len(e.touched)
+		for _, s := range e.touched {
 			s.touched = false
 			if e.tendSlot(s) {
 				slots = append(slots, s)
 			}
 		}
-		attended := e.attended
-		e.attended = nil
-		for _, o := range attended {
+		e.touched = slices.Delete(e.touched, 0, touched)
+		attended := len(e.attended)
+		for _, o := range e.attended {
 			o.attended = false
 			if e.tendOrder(o) {
 				orders = append(orders, o)
 			}
 		}
+		e.attended = slices.Delete(e.attended, 0, attended)
 	}
 	for _, s := range slots {
 		e.touch(s)

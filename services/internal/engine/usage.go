@@ -98,7 +98,7 @@ func (e *Engine) rollDay() {
 		}
 	}
 	equity := e.currentEquity()
-	for _, w := range e.owners() {
+	for _, w := range e.owners.all {
 		w.ordersToday, w.markDirty = 0, true
 		w.mark.Day, w.mark.OpeningPnL, w.mark.OpeningEquity, w.mark.ExcusedLoss = today, e.pnl(w), equity, decimal.Zero
 	}

@@ -118,11 +118,28 @@ var rules = [...]struct {
 	{SelfTrade, leaving, (*review).selfTrade},
 }
 
+// RuleSet has one bit for each rule.
+type RuleSet uint64
+
+// AllRules is every rule.
+const AllRules RuleSet = 1<<len(rules) - 1
+
+// IDs lists the rules in the order of the checks.
+func (set RuleSet) IDs() []event.Rule {
+	var ids []event.Rule
+	for i := range rules {
+		if set&(1<<i) != 0 {
+			ids = append(ids, rules[i].id)
+		}
+	}
+	return ids
+}
+
 // Check judges one order. It does not change in.
 func Check(in *Input) Result {
 	r := newReview(in)
 	traits := r.traits()
-	var passed, failed [len(rules)]bool
+	r.result.Skipped = AllRules
 	for i := range rules {
 		rule := &rules[i]
 		if rule.needs&traits != rule.needs {
@@ -130,26 +147,15 @@ func Check(in *Input) Result {
 		}
 		found := rule.check(r)
 		if found.refused() {
-			r.result.Refusal, failed[i] = &Refusal{Rule: cmp.Or(found.rule, rule.id), Detail: found.detail}, true
+			r.result.Refusal = &Refusal{Rule: cmp.Or(found.rule, rule.id), Detail: found.detail}
+			r.result.Skipped &^= 1 << i
 			break
 		}
-		passed[i] = found.checked
-	}
-
-	// Both lists share one allocation.
-	ids := make([]event.Rule, 0, len(rules))
-	for i := range rules {
-		if passed[i] {
-			ids = append(ids, rules[i].id)
+		if found.checked {
+			r.result.Passed |= 1 << i
 		}
 	}
-	split := len(ids)
-	for i := range rules {
-		if !passed[i] && !failed[i] {
-			ids = append(ids, rules[i].id)
-		}
-	}
-	r.result.Passed, r.result.Skipped = ids[:split:split], ids[split:]
+	r.result.Skipped &^= r.result.Passed
 	r.result.Risk = r.risk()
 	return r.result
 }

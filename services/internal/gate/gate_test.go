@@ -14,9 +14,10 @@ func TestTheFirstRefusalEndsTheListAndEveryRuleIsAccountedFor(t *testing.T) {
 	configure(in, "max_order_notional=99; max_position_qty=0")
 	result := Check(in)
 	require.Equal(t, MaxOrderNotional, result.Refusal.Rule)
-	require.Equal(t, MinNotional, result.Passed[len(result.Passed)-1])
-	require.Subset(t, result.Skipped, []event.Rule{MinOrderNotional, MaxPositionQty, SelfTrade})
-	require.Len(t, append(result.Passed, result.Skipped...), len(rules)-1)
+	passed, skipped := result.Passed.IDs(), result.Skipped.IDs()
+	require.Equal(t, MinNotional, passed[len(passed)-1])
+	require.Subset(t, skipped, []event.Rule{MinOrderNotional, MaxPositionQty, SelfTrade})
+	require.Len(t, append(passed, skipped...), len(rules)-1)
 }
 
 func TestABlockKeepsItsOwnRule(t *testing.T) {
@@ -65,7 +66,7 @@ func TestTheLossBudgetCanBeSwitchedOff(t *testing.T) {
 	configure(in, "max_daily_loss=1; check_loss_budget=false")
 	result := Check(in)
 	require.Nil(t, result.Refusal)
-	require.Contains(t, result.Skipped, LossBudget)
+	require.Contains(t, result.Skipped.IDs(), LossBudget)
 }
 
 func TestAdmittingNeedsNoPriceHoldingOrRoom(t *testing.T) {

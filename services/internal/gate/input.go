@@ -122,8 +122,8 @@ type Result struct {
 	Risk decimal.Decimal
 	// Leverage is to be set at the venue before the order. It is zero unless this is a fresh open.
 	Leverage int
-	// Passed and Skipped list the other rules, in order. Rules after a refusal are skipped.
-	Passed, Skipped []event.Rule
+	// Passed and Skipped are the other rules. Those after a refusal are skipped.
+	Passed, Skipped RuleSet
 	// Notes record what an auditor should see on an order that passed, such as a shrink or an override.
 	Notes []string
 }

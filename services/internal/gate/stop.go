@@ -1,7 +1,5 @@
 package gate
 
-import "github.com/sluice-trading/sluice/pkg/event"
-
 // CheckStop judges a stop that is moved further from a position already held. in.Order is the
 // entry that would open that position now, with the new stop. Only the rules on money at risk apply.
 func CheckStop(in *Input) *Refusal {
@@ -13,13 +11,4 @@ func CheckStop(in *Input) *Refusal {
 		return &Refusal{Rule: LossBudget, Detail: found.detail}
 	}
 	return nil
-}
-
-// Rules lists the rules' ids in the order of the checks.
-func Rules() []event.Rule {
-	ids := make([]event.Rule, len(rules))
-	for i := range rules {
-		ids[i] = rules[i].id
-	}
-	return ids
 }

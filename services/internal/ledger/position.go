@@ -14,7 +14,7 @@ import (
 
 const (
 	places = 12
-	// reorderWindow is how many moves a late one may be placed behind.
+	// reorderWindow is how many moves, at the least, a late one may be placed behind.
 	reorderWindow = 64
 )
 
@@ -78,7 +78,9 @@ func (p *Position) Book(move Move) decimal.Decimal {
 		p.recent[i].before = p.Totals
 		p.Totals = p.after(p.recent[i].Move)
 	}
-	p.recent = p.recent[max(0, len(p.recent)-reorderWindow):]
+	if len(p.recent) == 2*reorderWindow {
+		p.recent = slices.Delete(p.recent, 0, reorderWindow)
+	}
 
 	p.AvgPrice = decimal.Zero
 	if !p.Qty.IsZero() {

@@ -94,6 +94,11 @@ func (l Limits) Hours(class market.AssetClass) (Hours, bool) {
 // BurstWindow is the span over which recent entries are counted.
 func (l Limits) BurstWindow() time.Duration { return l.Duration(BurstWindow) }
 
+// BoundLoss reports whether there is a limit on the daily loss or the drawdown.
+func (l Limits) BoundLoss() bool {
+	return l.Has(MaxDailyLoss) || l.Has(MaxDailyLossPct) || l.Has(MaxDrawdown) || l.Has(MaxDrawdownPct)
+}
+
 // DailyLoss returns the loss since UTC midnight at which to halt, and the name of the setting behind it.
 func (l Limits) DailyLoss(openingEquity decimal.Decimal) (limit decimal.Decimal, setting string, ok bool) {
 	limit, s, ok := l.Tighter(MaxDailyLoss, MaxDailyLossPct, openingEquity)

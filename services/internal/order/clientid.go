@@ -26,14 +26,14 @@ type Seed string
 // ClientID derives an order's id from what it is for. The same intent always gets the same id,
 // so its order can be recognised at the venue even by books restored from a backup.
 func (s Seed) ClientID(bot event.BotID, intent event.IntentID, suffix string) ClientID {
-	return ClientID(s.tag() + digest(string(s), string(bot), string(intent), suffix)[:ClientIDLength-tagLength])
+	return ClientID(s.tag() + digest(ClientIDLength-tagLength, string(s), string(bot), string(intent), suffix))
 }
 
 // Issued reports whether id was made from this seed.
 func (s Seed) Issued(id ClientID) bool { return id.Valid() && string(id[:tagLength]) == s.tag() }
 
 func (s Seed) tag() string {
-	if tag := digest(string(s))[:tagLength]; tag != emergencyTag {
+	if tag := digest(tagLength, string(s)); tag != emergencyTag {
 		return tag
 	}
 	return "0001"
@@ -41,7 +41,7 @@ func (s Seed) tag() string {
 
 // EmergencyID names a closing order that is sent while the database is down, and so has no row.
 func EmergencyID() ClientID {
-	return ClientID(emergencyTag + digest(rand.Text())[:ClientIDLength-tagLength])
+	return ClientID(emergencyTag + digest(ClientIDLength-tagLength, rand.Text()))
 }
 
 // IsEmergency reports whether id came from EmergencyID.
@@ -54,11 +54,16 @@ func (id ClientID) Valid() bool {
 
 // ExternalID names an order that Sluice did not place. It is never Valid.
 func ExternalID(account event.Account, symbol event.Symbol, id VenueID) ClientID {
-	return ClientID("x" + digest(string(account), string(symbol), string(id))[:ClientIDLength])
+	return ClientID("x" + digest(ClientIDLength, string(account), string(symbol), string(id)))
 }
 
-// digest joins with NUL, which no part can hold, so different parts never give the same text.
-func digest(parts ...string) string {
-	sum := sha256.Sum256([]byte(strings.Join(parts, "\x00")))
-	return hex.EncodeToString(sum[:])
+// digest hashes to an even number of hex digits. It joins with NUL, which no part can hold, so
+// different parts never give the same text.
+func digest(digits int, parts ...string) string {
+	text := make([]byte, 0, 256)
+	for _, part := range parts {
+		text = append(append(text, part...), 0)
+	}
+	sum := sha256.Sum256(text[:len(text)-1])
+	return string(hex.AppendEncode(text[:0], sum[:digits/2]))
 }

@@ -126,8 +126,8 @@ type tradeKey struct {
 
 // Fingerprint hashes the trade in canonical form. The ids keep two equal fills in one millisecond apart.
 func (t Trade) Fingerprint(account event.Account) Fingerprint {
-	return Fingerprint(digest(string(account), string(t.Symbol), string(t.VenueID), string(t.ID), string(t.Side),
-		t.Qty.String(), t.Price.String(), strconv.FormatInt(t.At.UnixMilli(), 10))[:32])
+	return Fingerprint(digest(32, string(account), string(t.Symbol), string(t.VenueID), string(t.ID), string(t.Side),
+		t.Qty.String(), t.Price.String(), strconv.FormatInt(t.At.UnixMilli(), 10)))
 }
 
 // Seen returns the fingerprint under which the order already has this trade id, if it does.

@@ -177,13 +177,16 @@ type Moment struct {
 }
 
 const (
-	maxHistory = 50
+	usualHistory, maxHistory = 4, 50
 	// places is the precision of figures that come from a division.
 	places = 12
 )
 
 // Note adds to the order's history.
 func (o *Order) Note(moment Moment) {
+	if o.History == nil {
+		o.History = make([]Moment, 0, usualHistory)
+	}
 	o.History = append(o.History[max(0, len(o.History)-maxHistory+1):], moment)
 }
 

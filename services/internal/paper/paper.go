@@ -136,6 +136,14 @@ func (b *Broker) TakeEvents() []Event {
 	return events
 }
 
+// DrainEvents is TakeEvents for a caller that keeps none of them. visit must not call the broker.
+func (b *Broker) DrainEvents(visit func(*Event)) {
+	for i := range b.events {
+		visit(&b.events[i])
+	}
+	b.events = b.events[:0]
+}
+
 // Balance values the account at the last prices.
 func (b *Broker) Balance() order.Balance {
 	return order.Balance{Currency: b.Currency, Equity: b.Equity(), Cash: b.Cash}

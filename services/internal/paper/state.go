@@ -16,7 +16,7 @@ import (
 
 const (
 	stateFormat = 1
-	// remembered is how many finished orders, and how many trades, can still be read back.
+	// remembered is how many finished orders, and how many trades, can always be read back.
 	remembered = 1000
 )
 
@@ -83,7 +83,10 @@ func (o *placed) report() order.Report {
 }
 
 func remember[T any](list []T, item T) []T {
-	return append(list[max(0, len(list)+1-remembered):], item)
+	if len(list) >= remembered+remembered/8 { // In batches, so that the list's memory is used again.
+		list = slices.Delete(list, 0, len(list)-remembered)
+	}
+	return append(list, item)
 }
 
 // Revision changes whenever there is something new to save.

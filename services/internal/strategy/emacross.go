@@ -80,7 +80,7 @@ func (s *emaCross) Signals(position decimal.Decimal) []event.Intent {
 	reason := fmt.Sprintf("EMA(%d) is %s EMA(%d) at %s", s.fastPeriod, relation, s.slowPeriod, s.last.Close)
 
 	// The close stands alone, so that it goes through even if the entry is vetoed or refused.
-	var intents []event.Intent
+	intents := make([]event.Intent, 0, 2)
 	if !position.IsZero() {
 		intents = append(intents, event.Intent{
 			ID: intentID(s.Symbol, s.last, "close"), Action: event.ClosePosition, Symbol: s.Symbol, Reason: reason,

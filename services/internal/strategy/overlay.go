@@ -40,7 +40,11 @@ func (p Pipeline) Observe(bar market.Bar) {
 
 // Decide returns the intents to submit after the last bar, and those that were vetoed.
 func (p Pipeline) Decide(position decimal.Decimal) (intents []event.Intent, vetoes []Veto) {
-	for _, intent := range p.Strategy.Signals(position) {
+	signals := p.Strategy.Signals(position)
+	if len(p.Overlays) == 0 {
+		return signals, nil
+	}
+	for _, intent := range signals {
 		if veto, stopped := p.review(intent.Normalised()); stopped {
 			vetoes = append(vetoes, veto)
 		} else {
