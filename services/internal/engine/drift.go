@@ -14,6 +14,9 @@ import (
 // cashTolerance is the unexplained change of cash that rounding can account for, in the account's currency.
 var cashTolerance = decimal.One
 
+// patientFailures is how many failures of the first reconciliation exits sit out, which keeps their order after a blip.
+const patientFailures = 2
+
 // comparison is how a symbol's books stand against the venue.
 type comparison struct {
 	// volume is all that has been bought and sold in this run. What it gained since beforeSurvey
@@ -39,9 +42,9 @@ func (c *comparison) quiet() bool {
 	return c.volume.buying.Equal(c.beforeSurvey.buying) && c.volume.selling.Equal(c.beforeSurvey.selling)
 }
 
-// confirmHoldings keeps a first reconciliation that fails part-way from barring the way out of positions that are as booked.
+// confirmHoldings stops a first reconciliation that keeps failing part-way from barring the way out of positions that are as booked.
 func (e *Engine) confirmHoldings(survey *Survey) {
-	if e.reconciled || e.record.OpenedAt.IsZero() || survey.VenueTime.IsZero() {
+	if e.reconciled || e.surveys.failures < patientFailures || e.record.OpenedAt.IsZero() || survey.VenueTime.IsZero() {
 		return
 	}
 	for _, l := range e.listings.all {
