@@ -11,6 +11,7 @@ import (
 	"github.com/sluice-trading/sluice/services/internal/audit"
 	"github.com/sluice-trading/sluice/services/internal/command"
 	"github.com/sluice-trading/sluice/services/internal/order"
+	"github.com/sluice-trading/sluice/services/internal/plural"
 )
 
 // goal is a flatten or a cancel_all. It is stored, and pursued in every step until it is achieved.
@@ -90,7 +91,7 @@ func (e *Engine) pursueGoals() {
 func (e *Engine) judgeGoals() {
 	for _, g := range e.goals {
 		positions, orders := e.leftOf(g)
-		detail := fmt.Sprintf("%d positions and %d orders left", positions, orders)
+		detail := fmt.Sprintf("%s and %s left", plural.Count(positions, "position"), plural.Count(orders, "order"))
 		switch {
 		case positions+orders > 0 || !e.reconciled:
 			g.quietSince = time.Time{}

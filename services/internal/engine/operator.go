@@ -10,6 +10,7 @@ import (
 	"github.com/sluice-trading/sluice/services/internal/command"
 	"github.com/sluice-trading/sluice/services/internal/gate"
 	"github.com/sluice-trading/sluice/services/internal/order"
+	"github.com/sluice-trading/sluice/services/internal/plural"
 )
 
 // errNotYet leaves a command pending, so that the caller gives it again in a later step.
@@ -131,7 +132,7 @@ func (e *Engine) dryRun(c command.Command) (*command.Result, error) {
 	switch {
 	case p.status != event.StatusPending:
 	case len(p.inTheWay) > 0:
-		p = plan{status: event.StatusAccepted, detail: fmt.Sprintf("%d resting exits would be cancelled first", len(p.inTheWay))}
+		p = plan{status: event.StatusAccepted, detail: plural.Count(len(p.inTheWay), "resting exit") + " would be cancelled first"}
 	case e.now.Sub(c.IssuedAt) < 2*firstPriceWait:
 		return nil, errNotYet
 	default:

@@ -47,7 +47,7 @@ func (d *Desk) rescue(ctx context.Context) {
 		}
 		closes := slices.ContainsFunc(commands, func(c command.Command) bool { return c.Kind == event.FlattenAll })
 		left, err := d.pass(venue.Urgent(ctx), closes)
-		status, detail := command.Running, fmt.Sprintf("without the database: %d positions and orders were left", left)
+		status, detail := command.Running, fmt.Sprintf("without the database: positions and orders left: %d", left)
 		switch {
 		case err != nil:
 			detail += ": " + err.Error()
