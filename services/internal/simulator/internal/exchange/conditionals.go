@@ -19,7 +19,7 @@ type conditionals struct {
 func (x *Exchange) PlaceConditional(c simctl.Conditional, twist Twist) (simctl.Conditional, error) {
 	var placed simctl.Conditional
 	err := x.updateBook(c.Symbol, func(b *book) error {
-		if twist.late(x.now) {
+		if twist.late(x.Now()) {
 			return ErrLate
 		}
 		if err := x.admitConditional(b, &c); err != nil {

@@ -43,7 +43,7 @@ func (x *Exchange) placeFrom(origin event.Origin, terms simctl.Terms, twist Twis
 	o := &simctl.Order{Terms: terms, Origin: origin}
 	var placed simctl.Order
 	err := x.updateBook(terms.Symbol, func(b *book) error {
-		if twist.late(x.now) {
+		if twist.late(x.Now()) {
 			return ErrLate
 		}
 		err := x.place(b, o, twist)
