@@ -205,10 +205,11 @@ func (a *app) backtest(ctx context.Context, f *backtestFlags) (err error) {
 		}
 		subject = filepath.Base(f.intents)
 	}
-	reader, err := bars.Open(f.bars, f.reading)
+	file, err := bars.Open(f.bars, f.reading)
 	if err != nil {
 		return err
 	}
+	reader := bars.ReadAhead(file)
 	defer func() { _ = reader.Close() }()
 
 	var lists *backtestLists
