@@ -2,6 +2,7 @@ package engine
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/sluice-trading/sluice/pkg/decimal"
 	"github.com/sluice-trading/sluice/pkg/event"
@@ -51,13 +52,20 @@ func (e *Engine) planAmend(in *waiting) plan {
 		return wait
 	}
 	o := e.target(in)
+	var working []*tracked
+	if o != nil {
+		working = slices.DeleteFunc(o.sharers(), (*tracked).Unsent) // The rest meet the gate when they are sent.
+	}
 	if s, guard := e.guardNamed(in); guard != nil {
-		further := looser(guard.Side, guard.StopLoss, in.StopLoss)
+		further, covered := looser(guard.Side, guard.StopLoss, in.StopLoss), guard.Qty
+		for _, entry := range working {
+			covered = covered.Add(entry.Leaves())
+		}
 		if !in.reshapes() && (o == nil || o.Status.Final() || o.Work.Run != nil || !further) {
-			return e.planProtection(in, s, guard.Side, guard.Qty)
+			return e.planProtection(in, s, guard.Side, covered)
 		}
 		if further && o != nil { // The gate sees only what has yet to fill.
-			if refusal := e.loosens(s, guard.Side, guard.StopLoss, in.StopLoss, guard.Qty.Add(o.Leaves())); refusal != nil {
+			if refusal := e.loosens(s, guard.Side, guard.StopLoss, in.StopLoss, covered); refusal != nil {
 				return rejection(refusal)
 			}
 		}
@@ -65,7 +73,7 @@ func (e *Engine) planAmend(in *waiting) plan {
 	if o == nil {
 		return rejection(refuse(NoSuchOrder, "%s has no order %s on this account", in.Bot, in.OrderID))
 	}
-	for _, child := range o.spawned() {
+	for _, child := range without(working, o) {
 		if refusal := e.loosens(o.slot, child.Side, child.StopLoss, in.StopLoss, child.Leaves()); refusal != nil {
 			return rejection(refusal)
 		}
@@ -171,13 +179,14 @@ func (e *Engine) loosens(s *slot, entry event.Side, was, stop, qty decimal.Decim
 // amendFor carries out an accepted amend.
 func (e *Engine) amendFor(in *waiting, p plan) {
 	o := e.target(in)
-	e.moveProtection(in, o)
 	if len(p.drafts) == 0 {
+		e.moveProtection(in, o)
 		p.status, p.detail = event.StatusDone, fmt.Sprintf("the protection of %s is being moved", in.OrderID)
 		e.conclude(in, p, nil)
 		return
 	}
-	d := p.drafts[0]
+	d, stopWas := p.drafts[0], o.StopLoss
+	e.moveProtection(in, o)
 	o.Work.Mirrors = o.Work.Mirrors && in.Qty.IsZero()
 	if o.Unsent() || d.Qty.Equal(o.Qty) && d.Price.Equal(o.Price) {
 		if o.Working() {
@@ -195,7 +204,8 @@ func (e *Engine) amendFor(in *waiting, p plan) {
 	request := e.request(o, e.ticket(in.ExpiresAt))
 	request.Qty, request.Price, request.Leverage = d.Qty, d.Price, 0
 	o.Work.Amend = &order.Amendment{
-		Asker: order.Asker{Seq: in.Seq, IntentID: in.ID}, Qty: d.Qty, Price: d.Price, Deadline: e.now.Add(request.Ticket.Window),
+		Asker: order.Asker{Seq: in.Seq, IntentID: in.ID}, Qty: d.Qty, Price: d.Price,
+		Deadline: e.now.Add(request.Ticket.Window), StopWas: stopWas,
 	}
 	o.amending = true
 	e.call(Amend, o, request)
@@ -207,8 +217,8 @@ func (e *Engine) moveProtection(in *waiting, o *tracked) {
 	if in.StopLoss.IsZero() && in.TakeProfit.IsZero() {
 		return
 	}
-	if o != nil && !o.Status.Final() {
-		for _, entry := range append(o.spawned(), o) {
+	if o != nil {
+		for _, entry := range o.sharers() {
 			entry.StopLoss, entry.TakeProfit = in.StopLoss.Or(entry.StopLoss), in.TakeProfit.Or(entry.TakeProfit)
 			e.save(entry)
 		}
@@ -248,7 +258,20 @@ func (e *Engine) amendFailed(o *tracked, failure *order.Failure) {
 func (e *Engine) dropAmend(o *tracked, rule event.Rule, detail string) {
 	before := o.snapshot()
 	o.DropAmend()
+	e.restoreStop(o, before.amend.StopWas)
 	e.answer(o.Bot, before.amend.Asker, event.StatusRejected, rule, detail)
 	e.noteEnd(o, before)
 	e.save(o)
+}
+
+// restoreStop takes back a further stop that was judged with a quantity and a price which the order did not get.
+func (e *Engine) restoreStop(o *tracked, stop decimal.Decimal) {
+	if !looser(o.Side, stop, o.StopLoss) || o.FilledQty.IsPositive() && reached(event.StopMarket, o.Side.Opposite(), stop, o.AvgPrice) {
+		return // An order that filled beyond its old stop did get its new price.
+	}
+	o.StopLoss = stop
+	if guard := o.slot.GuardOf(o.ClientID); guard != nil && looser(o.Side, stop, guard.StopLoss) {
+		guard.StopLoss = stop
+		e.savePosition(o.slot)
+	}
 }

@@ -122,7 +122,8 @@ func (e *Engine) check(in *waiting, p plan) plan {
 			refused.refused = d
 			return refused
 		}
-		entry = entry || !d.ReduceOnly && !d.judgement.reduces
+		// Neither a follower nor an amended order is held to a reduction, so either can open a position later.
+		entry = entry || !d.ReduceOnly && (!d.judgement.reduces || d.Work.Follows || in.Action == event.AmendOrder)
 	}
 	if entry && e.settings.Account.Mode == event.Live && e.settings.Account.ConfirmLiveOrders && in.ApprovedBy == "" {
 		p.status, p.rule = event.StatusAwaitingApproval, Approval

@@ -146,3 +146,18 @@ func TestAFlattenFromBeforeASwitchToSimulationWritesNothingToTheVenue(t *testing
 	w.wait(time.Minute)
 	require.Len(t, w.venue.orders, 1)
 }
+
+func TestACloseDoesNotWaitForAnOverfillInQuarantine(t *testing.T) {
+	w := newWorld(t)
+	w.submit("a", "x", `"side":"buy","qty":2`)
+	w.offer("a", "y", buyOne)
+	w.calls[0].Request.Qty = num("1.5")
+	report, err := w.venue.execute(w.calls[0])
+	require.NoError(t, err)
+	call := w.takeCall()
+	report.Qty, w.venue.orders[1].Qty, w.venue.stream = num("1"), num("1"), nil
+	w.step(func() { w.engine.Reply(call, report, nil) })
+	w.wait(10 * time.Second)
+	require.True(t, w.alerted(engine.AlertOverfill))
+	require.Equal(t, "filled", w.submit("a", "c", closeIt))
+}

@@ -31,6 +31,9 @@ func (e *Engine) judge(o *order.Order, s *slot, stage gate.Stage, in *waiting) j
 	}
 	j := judgement{reduces: input.Entry().IsZero()}
 	j.value(input, o)
+	if stage == gate.Amend {
+		j.notional = decimal.Max(decimal.Zero, j.notional.Sub(e.orders.byClientID[o.ClientID].unfilledNotional()))
+	}
 	j.inputs = &audit.Inputs{
 		Bid: input.Quote.Bid, Ask: input.Quote.Ask, Mark: input.Quote.Mark, Equity: input.Equity.Round(2),
 		Position: s.Qty, AccountPosition: s.listing.net, Buying: input.Bot.Buying, Selling: input.Bot.Selling,
@@ -83,10 +86,6 @@ func (j *judgement) value(input *gate.Input, o *order.Order) {
 		return // It adds nothing, or is counted when it is sent.
 	}
 	j.notional = input.Instrument.Notional(o.Side, j.entry, input.Price())
-	if input.Stage == gate.Amend {
-		held := o.Work.Reservation
-		j.notional = decimal.Max(decimal.Zero, j.notional.Sub(held.Unfilled(held.Notional, o.FilledQty)))
-	}
 }
 
 func (e *Engine) dailyCap(s *slot, currency event.Currency, inputs *audit.Inputs) *gate.Refusal {
@@ -129,11 +128,14 @@ func (e *Engine) gateInput(o *order.Order, s *slot, stage gate.Stage) *gate.Inpu
 	if input.Entry().IsPositive() {
 		// An opposite position offsets an entry only if nothing can close that position first.
 		rests := !o.Immediate() || s.on(o.Side).IsPositive()
-		if rests && o.Side.Signed(input.Bot.Position).IsNegative() {
-			input.Bot.Position = decimal.Zero
-		}
-		if (rests || len(l.slots) > 1) && o.Side.Signed(input.Account.Position).IsNegative() {
-			input.Account.Position = o.Side.Signed(e.heldOn(l, o.Side))
+		for _, other := range l.slots {
+			against := other.Reducible(o.Side)
+			if other.owner == s.owner && (other != s || rests) {
+				input.Bot.Against = input.Bot.Against.Add(against)
+			}
+			if other != s || rests || len(l.slots) > 1 {
+				input.Account.Against = input.Account.Against.Add(against)
+			}
 		}
 		if !e.settings.Account.AllowOppositePositions && !e.venue.Hedging {
 			input.Opposed = s.opponent(o.Side)
@@ -146,15 +148,6 @@ func (e *Engine) gateInput(o *order.Order, s *slot, stage gate.Stage) *gate.Inpu
 		}
 	}
 	return input
-}
-
-// heldOn sums the symbol's positions that were opened by this side.
-func (e *Engine) heldOn(l *listing, side event.Side) decimal.Decimal {
-	total := decimal.Zero
-	for _, s := range l.slots {
-		total = total.Add(s.Reducible(side.Opposite()))
-	}
-	return total
 }
 
 // workingExits is how much of the position is already spoken for, as far as this order is concerned.

@@ -119,9 +119,13 @@ func (e *Engine) watchLosses() {
 }
 
 // excuse follows an operator's clearing of a loss halt, so that the same loss does not halt again at once.
-func (e *Engine) excuse(w *owner) {
+// A drawdown that is short of its limit stands, or a run of losing days could never add up to one.
+func (e *Engine) excuse(w *owner, cleared event.Rule) {
 	pnl := e.pnl(w)
-	w.mark.PeakPnL, w.mark.ExcusedLoss, w.markDirty = pnl, decimal.Max(decimal.Zero, w.mark.OpeningPnL.Sub(pnl)), true
+	w.mark.ExcusedLoss, w.markDirty = decimal.Max(decimal.Zero, w.mark.OpeningPnL.Sub(pnl)), true
+	if cleared == Drawdown || e.breach(w) != nil {
+		w.mark.PeakPnL = pnl
+	}
 }
 
 // saveMarks has the figures that prices move written, if they have moved.

@@ -68,6 +68,12 @@ func (w *owner) name() string {
 
 func (w *owner) noteEntry(at time.Time) { w.recent = append(w.recent, at) }
 
+func (w *owner) forgetEntry(at time.Time) {
+	if n, found := slices.BinarySearchFunc(w.recent, at, time.Time.Compare); found {
+		w.recent = slices.Delete(w.recent, n, n+1)
+	}
+}
+
 // entriesSince counts the bot's entries in a burst window, and forgets those before it.
 func (w *owner) entriesSince(from time.Time) int {
 	at, _ := slices.BinarySearchFunc(w.recent, from.Add(1), time.Time.Compare)
@@ -146,7 +152,7 @@ func (e *Engine) setStanding(w *owner, next Standing, actor string) {
 		e.raise(AlertHalt, subject, "%s", detail)
 		e.stopRuns(w, detail)
 	} else if lossRule(was.Rule) {
-		e.excuse(w)
+		e.excuse(w, was.Rule)
 	}
 }
 

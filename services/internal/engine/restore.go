@@ -35,7 +35,7 @@ func (e *Engine) restore(snapshot Snapshot) {
 	}
 	for _, position := range snapshot.Positions {
 		s := e.slot(position.Bot, e.listing(position.Symbol), position.ID)
-		s.Position, s.stored = position, true
+		s.Position, s.stored, s.shrank = position, true, true // A trade may have been booked after it was last tended.
 		s.listing.net = s.listing.net.Add(s.Qty)
 		e.touch(s)
 	}

@@ -157,12 +157,11 @@ func (e *Engine) spawn(primary *tracked, child algo.Child) {
 	}, primary.slot)
 }
 
-// spawned returns the live children of the order's algorithm, if it has one.
-func (o *tracked) spawned() []*tracked {
-	if o.Work.Run == nil {
-		return nil
-	}
-	return o.children()
+// sharers returns the unfinished orders whose fills go under o's stop: o itself, or all those of its algorithm.
+func (o *tracked) sharers() []*tracked {
+	return slices.DeleteFunc(slices.Clone(o.slot.orders), func(other *tracked) bool {
+		return other.Status.Final() || other != o && (o.Algo == "" || other.Algo == "" || other.IntentID != o.IntentID)
+	})
 }
 
 func (e *Engine) childFilled(child *tracked, qty decimal.Decimal) {

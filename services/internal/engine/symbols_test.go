@@ -8,6 +8,7 @@ import (
 
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/market"
+	"github.com/sluice-trading/sluice/services/internal/order"
 )
 
 func TestAFeeInAnotherCurrencyCountsInTheDailyLossOnceItHasAPrice(t *testing.T) {
@@ -43,4 +44,16 @@ func TestASymbolThatIsNoLongerTradedIsReadOnlyAfterAGapInTheStream(t *testing.T)
 	require.Empty(t, surveyed())
 	w.step(func() { w.engine.Stream(true) })
 	require.NotEmpty(t, surveyed())
+}
+
+func TestATradeThatCameBeforeItsSymbolsRulesIsReadAgain(t *testing.T) {
+	w := newWorld(t)
+	w.wait(time.Minute)
+	w.step(func() {
+		w.engine.Trade(order.Trade{ID: "1", VenueID: "1", Symbol: "XYZ", Side: event.Buy, Qty: num("1"), Price: num("5"), At: w.now})
+		w.engine.Instrument(market.Instrument{Symbol: "XYZ"})
+	})
+	w.now = w.now.Add(time.Second)
+	w.step(func() {})
+	require.Contains(t, w.survey.Symbols, event.Symbol("XYZ"))
 }

@@ -129,6 +129,7 @@ func (e *Engine) ended(o *tracked) {
 	e.clear(AlertUnknownOrder, string(o.ClientID))
 	if amend := o.Work.Amend; amend != nil {
 		o.Work.Amend = nil
+		e.restoreStop(o, amend.StopWas)
 		e.answer(o.Bot, amend.Asker, event.StatusRejected, CannotAmend, fmt.Sprintf("%s was %s before the amend was confirmed", o.ID, o.Status))
 	}
 	if o.Work.Cancel != nil {

@@ -193,7 +193,7 @@ func (e *Engine) recount(o *tracked) {
 	var now share
 	if o.Working() {
 		now.inMotion = o.Status == event.StatusSending || o.Status != event.StatusUnknown && (o.Immediate() || o.Owed())
-		now.inMotion = now.inMotion && !o.Role.Protective()
+		now.inMotion = now.inMotion && !o.Role.Protective() && len(o.quarantine) == 0 // That waits for an operator.
 		now.onBook = o.Price.IsPositive() && !o.Immediate() && (!o.Type.HasTrigger() || o.Work.Triggered)
 		if !o.ReduceOnly {
 			now.qty = o.Leaves()

@@ -26,6 +26,7 @@ func (e *Engine) trade(trade order.Trade) bool {
 	l := e.listing(trade.Symbol)
 	if e.record.OpenedAt.IsZero() || l.instrument == nil {
 		e.watch(l)
+		l.usedAt = e.now // Or the survey that is to read the trade again would leave its symbol out.
 		return false
 	}
 	o := e.find(trade.Ref())

@@ -60,7 +60,7 @@ func (e *Engine) reserveMore(o *tracked, qty decimal.Decimal, j judgement) {
 	left := decimal.Max(o.Qty, qty).Sub(o.FilledQty)
 	*held = order.Reservation{
 		Day: held.Day, Currency: held.Currency, Qty: o.FilledQty.Add(left), Entry: left,
-		Notional: held.Unfilled(held.Notional, o.FilledQty).Add(j.notional),
+		Notional: o.unfilledNotional().Add(j.notional),
 		Risk:     decimal.Max(held.Unfilled(held.Risk, o.FilledQty), j.Risk),
 	}
 	e.use(o.slot.owner, held.Currency, j.notional, 0)
@@ -72,17 +72,27 @@ func (e *Engine) refund(o *tracked, tookEffect bool) {
 	if held.Entry.IsZero() {
 		return
 	}
+	unfilled, orders := o.unfilledNotional(), 0
 	o.Work.Reservation = order.Reservation{}
-	if !held.Day.Equal(dayOf(e.now)) {
-		return
-	}
-	orders := 0
 	if !tookEffect {
 		orders = -1
+		o.slot.owner.forgetEntry(o.SentAt)
 	}
-	if unfilled := held.Unfilled(held.Notional, o.FilledQty); unfilled.IsPositive() || orders != 0 {
+	if held.Day.Equal(dayOf(e.now)) && (unfilled.IsPositive() || orders != 0) {
 		e.use(o.slot.owner, held.Currency, unfilled.Neg(), orders)
 	}
+}
+
+// unfilledNotional is what the order has reserved and not traded. An amend spreads the reservation over the
+// larger of two quantities, so what has filled is charged at no less than the order's price.
+func (o *tracked) unfilledNotional() decimal.Decimal {
+	held := o.Work.Reservation
+	unfilled, filled := held.Unfilled(held.Notional, o.FilledQty), o.FilledQty.Sub(held.Qty.Sub(held.Entry))
+	if !filled.IsPositive() || o.Price.IsZero() {
+		return unfilled
+	}
+	unspent := held.Notional.Sub(o.slot.listing.rules().Notional(o.Side, filled, o.Price))
+	return decimal.Max(decimal.Zero, decimal.Min(unfilled, unspent))
 }
 
 // rollDay starts a new UTC day from the last prices seen, so a move while we were down counts as today's.

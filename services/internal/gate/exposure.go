@@ -78,7 +78,7 @@ func (r *review) worstQty(scope *Scope) decimal.Decimal {
 		// Working exits may fill first, and leave less for this order to reduce.
 		working = working.Add(r.WorkingExits)
 	}
-	return side.Signed(scope.Position).Add(working).Add(r.Order.Qty)
+	return side.Signed(scope.Position).Add(scope.Against).Add(working).Add(r.Order.Qty)
 }
 
 // worstNotional takes the dearer of the order's price and the mark, so a distant limit cannot shrink what is already held.
@@ -126,7 +126,7 @@ func (r *review) maxExposure(scope *Scope) finding {
 
 func (r *review) maxLeverage() finding {
 	// A venue keeps one leverage for a symbol, so another bot's position fixes it too.
-	fresh := r.Position.IsZero() && r.Bot.Position.IsZero() && r.Account.Position.IsZero()
+	fresh := r.Position.IsZero() && r.Bot.Position.IsZero() && r.Account.Position.IsZero() && r.Account.Against.IsZero()
 	leverage, verb := r.Leverage, "asks for"
 	if !fresh && r.Stage == Send && r.SymbolLeverage > leverage {
 		leverage, verb = r.SymbolLeverage, "would inherit"

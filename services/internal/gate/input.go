@@ -73,6 +73,8 @@ type Scope struct {
 	Limits limits.Limits
 	// Position is the signed quantity in the symbol; Buying and Selling are unfilled, and leave out reduce-only orders.
 	Position, Buying, Selling decimal.Decimal
+	// Against is how much is held on the other side from the order, and could be closed apart from it.
+	Against decimal.Decimal
 	// OtherNotional is the worst-case notional in all other symbols.
 	OtherNotional decimal.Decimal
 	// LossToday is realised, unrealised and fees since UTC midnight. A profit is negative.

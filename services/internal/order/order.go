@@ -161,6 +161,8 @@ type Amendment struct {
 	Qty      decimal.Decimal `json:"qty"`
 	Price    decimal.Decimal `json:"price"`
 	Deadline time.Time       `json:"deadline"`
+	// StopWas is the order's stop before the amend.
+	StopWas decimal.Decimal `json:"stop_was,omitzero"`
 }
 
 // Asker names an intent that acts on another intent's order.
