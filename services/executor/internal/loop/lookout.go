@@ -14,7 +14,7 @@ type lookout struct {
 	nudged bool
 	// No intent up to above is unread, or yet to commit.
 	above int64
-	// newest is the highest Seq read. It was candidate in the transaction candidateXID.
+	// newest is the highest Seq read. It was candidate when the transaction candidateXID began.
 	newest, candidate, candidateXID int64
 }
 
@@ -25,10 +25,11 @@ func (l *lookout) ask() books.Wanted {
 }
 
 func (l *lookout) saw(wanted books.Wanted, step *books.Step) {
-	for i := range step.Intents {
-		l.newest = max(l.newest, step.Intents[i].Seq)
-	}
 	if sawAll := len(step.Intents) < int(wanted.Unnamed); sawAll && step.OldestOpenXID > l.candidateXID {
 		l.above, l.candidate, l.candidateXID = l.candidate, l.newest, step.XID
+	}
+	// A step reads after it draws its XID, so only a later step's is above every writer of a lower Seq.
+	for i := range step.Intents {
+		l.newest = max(l.newest, step.Intents[i].Seq)
 	}
 }

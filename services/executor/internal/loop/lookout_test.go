@@ -21,9 +21,15 @@ func TestTheLookoutPassesNoIntentThatMayYetCommit(t *testing.T) {
 	// Transaction 10 has drawn Seq 4, and stays open.
 	require.Zero(t, look(12, 10, 5))
 	require.Zero(t, look(14, 10, 6))
-	require.EqualValues(t, 5, look(15, 15, 4))
+	require.Zero(t, look(15, 15, 4))
 
 	full := make([]int64, maxLoad)
-	require.EqualValues(t, 5, look(16, 16, full...), "a full read may have left some unread")
+	require.Zero(t, look(16, 16, full...), "a full read may have left some unread")
 	require.EqualValues(t, 6, look(17, 17))
+
+	// Between the lock and the read of step 18, transaction 19 draws Seq 7 and stays open, and 20 commits Seq 8.
+	require.EqualValues(t, 6, look(18, 18, 8))
+	require.EqualValues(t, 6, look(21, 19))
+	require.EqualValues(t, 6, look(22, 19))
+	require.EqualValues(t, 8, look(23, 23, 7))
 }
