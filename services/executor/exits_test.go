@@ -178,6 +178,21 @@ func TestAFlattenWorksWithPostgresDownAndIsBookedAndLatchedAfterwards(t *testing
 	}
 }
 
+func TestAFlattenDoesNotQueueBehindCommandsThatAHangingPostgresCannotTake(t *testing.T) {
+	w := newWorld(t)
+	postgres := w.intercept("database_url")
+	w.start()
+	w.trade("long", buy, "filled")
+	postgres.stall()
+	for range 100 { // A timeout for each would outlast the test's patience.
+		w.publish(`{"command":"pause_bot","bot_id":"bob"}`)
+	}
+	w.publish(flattenAll)
+	w.await("what is left at the venue", "", w.leftAtVenue)
+	postgres.mend()
+	w.awaitRows("101", "SELECT count(*) FROM trading.risk_commands WHERE status = 'done'")
+}
+
 func TestFlattenBotTouchesOnlyThatBot(t *testing.T) {
 	w := running(t)
 	w.openUp()

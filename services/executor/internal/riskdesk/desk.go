@@ -62,6 +62,8 @@ type Desk struct {
 	// catchUpBy is set while commands sent before this term may still be on the bus.
 	catchUpBy atomic.Pointer[time.Time]
 	urge      chan struct{}
+	// stalledAt is when a store last timed out. Only the consumer's goroutine uses it.
+	stalledAt time.Time
 }
 
 type attempt struct {
@@ -130,7 +132,7 @@ func (d *Desk) take(ctx context.Context, message jetstream.Msg) {
 	}
 
 	d.storing.Store(true)
-	err = d.Books.StoreCommand(storing, c)
+	err = d.store(storing, c)
 	if err != nil {
 		d.keep(c, err)
 		_ = message.NakWithDelay(redeliveryDelay)
@@ -140,6 +142,22 @@ func (d *Desk) take(ctx context.Context, message jetstream.Msg) {
 	}
 	d.storing.Store(false)
 	d.OnStored()
+}
+
+// store lets one timeout stand for the commands queued behind it, or a flatten would wait out one
+// for each of them. A new exit has a try of its own, as only the table knows whether it is a repeat.
+func (d *Desk) store(ctx context.Context, c command.Command) error {
+	d.mu.Lock()
+	_, tried := d.unstored[c.ID]
+	d.mu.Unlock()
+	if time.Since(d.stalledAt) < redeliveryDelay && (tried || !rescuable(c)) {
+		return context.DeadlineExceeded
+	}
+	err := d.Books.StoreCommand(ctx, c)
+	if err != nil && ctx.Err() != nil {
+		d.stalledAt = time.Now()
+	}
+	return err
 }
 
 func (d *Desk) read(message jetstream.Msg) (command.Command, error) {
