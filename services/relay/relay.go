@@ -9,9 +9,9 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
-	"maps"
 	"time"
 
+	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgxpool"
 	"github.com/nats-io/nats.go"
 	"golang.org/x/sync/errgroup"
@@ -82,12 +82,14 @@ func openPool(ctx context.Context, url string) (*pgxpool.Pool, error) {
 	}
 	defer plain.Close()
 	settings := plain.Config()
-	maps.Copy(settings.ConnConfig.RuntimeParams, map[string]string{
-		// A write that is lost only makes the relay do the same again.
-		"synchronous_commit": "off",
-		// The outbox swings between empty and huge faster than its statistics do. Plan once, for huge.
-		"plan_cache_mode": "force_generic_plan", "enable_seqscan": "off", "enable_bitmapscan": "off", "jit": "off",
-	})
+	settings.AfterConnect = func(ctx context.Context, conn *pgx.Conn) error {
+		return store.SetSession(ctx, conn, map[string]string{
+			// A write that is lost only makes the relay do the same again.
+			"synchronous_commit": "off",
+			// The outbox swings between empty and huge faster than its statistics do. Plan once, for huge.
+			"plan_cache_mode": "force_generic_plan", "enable_seqscan": "off", "enable_bitmapscan": "off", "jit": "off",
+		})
+	}
 	return pgxpool.NewWithConfig(ctx, settings)
 }
 

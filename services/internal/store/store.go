@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
 )
@@ -52,6 +53,15 @@ func parseURL(url string) (*pgxpool.Config, error) {
 		conn.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
 	}
 	return settings, nil
+}
+
+// SetSession changes settings for the life of a connection. PgBouncer refuses or drops them if they
+// are sent on connecting.
+func SetSession(ctx context.Context, conn *pgx.Conn, settings map[string]string) error {
+	if _, err := conn.Exec(ctx, "SELECT set_config(key, value, false) FROM json_each_text($1)", settings); err != nil {
+		return fmt.Errorf("set up the session: %w", err)
+	}
+	return nil
 }
 
 // IsUnavailable reports whether err says that the server could not be reached or could not serve,

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"strconv"
 	"strings"
 	"time"
@@ -16,6 +15,7 @@ import (
 	"github.com/sluice-trading/sluice/services/internal/engine"
 	"github.com/sluice-trading/sluice/services/internal/limitstore"
 	"github.com/sluice-trading/sluice/services/internal/order"
+	"github.com/sluice-trading/sluice/services/internal/store"
 )
 
 // ErrDeposed says that a later leader has taken the account.
@@ -31,20 +31,23 @@ type Writer struct {
 
 // Lead fences every earlier leader of the account, and only then reads its state.
 func (b *Books) Lead(ctx context.Context, epoch int64, mode event.Mode, lease time.Duration) (*Writer, error) {
-	settings := b.Pool.Config().ConnConfig
-	maps.Copy(settings.RuntimeParams, map[string]string{
+	conn, err := pgx.ConnectConfig(ctx, b.Pool.Config().ConnConfig)
+	if err != nil {
+		return nil, err
+	}
+	w := &Writer{account: string(b.account), epoch: epoch, pipeline: &pipeline{conn: conn}}
+	w.queries = executordb.New(w.pipeline)
+	err = store.SetSession(ctx, conn, map[string]string{
 		// A leader that freezes inside a step must not keep the account's lock from its successor.
 		"idle_in_transaction_session_timeout": strconv.FormatInt(lease.Milliseconds()*4/5, 10),
 		// Every query here goes by an index. A plan made while the tables were small must not say otherwise.
 		"plan_cache_mode": "force_generic_plan", "enable_seqscan": "off", "enable_nestloop": "off", "enable_mergejoin": "off",
 		"enable_bitmapscan": "off", "jit": "off", "timezone": "UTC", "default_transaction_isolation": "read committed",
 	})
-	conn, err := pgx.ConnectConfig(ctx, settings)
 	if err != nil {
+		w.Close()
 		return nil, err
 	}
-	w := &Writer{account: string(b.account), epoch: epoch, pipeline: &pipeline{conn: conn}}
-	w.queries = executordb.New(w.pipeline)
 
 	direct := executordb.New(conn)
 	taken, err := direct.RiskStateTakeOver(ctx, epoch, w.account)
