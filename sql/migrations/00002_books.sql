@@ -60,6 +60,8 @@ CREATE TABLE trading.order_intents (
     expires_at  timestamptz NOT NULL,
     decided_at  timestamptz,
     CONSTRAINT intent_id_is_unique_within_its_bot UNIQUE (bot_id, intent_id),
+    -- One that a reader cannot hold, such as 'infinity', would fail every list that it is in.
+    CONSTRAINT expiry_is_in_the_years_1970_to_9999 CHECK (expires_at >= '1970-01-01Z' AND expires_at < '10000-01-01Z'),
     CONSTRAINT intent_status_is_known CHECK (status IN ('pending', 'held', 'awaiting_approval', 'accepted', 'done',
         'skipped', 'refused', 'rejected', 'cancelled', 'expired')),
     CONSTRAINT outcome_has_a_time CHECK ((decided_at IS NULL) = (status IN ('pending', 'held', 'awaiting_approval')))

@@ -3,9 +3,10 @@ package intake_test
 import (
 	"strings"
 	"testing"
+
+	"github.com/stretchr/testify/require"
 )
 
-// The executor reads a step's intents as one JSON value, so a body that it cannot decode would stop it for good.
 func TestABodyThatTheExecutorCouldNotReadIsNotStored(t *testing.T) {
 	t.Parallel()
 	f := newFixture(t)
@@ -17,4 +18,19 @@ func TestABodyThatTheExecutorCouldNotReadIsNotStored(t *testing.T) {
 			`{"intent_id":"a","account":"default","action":"no_op","x":`+value+`}`)
 		requireState(t, err, "SL001")
 	}
+}
+
+func TestAnExpiryThatNoListCouldShowIsNotStored(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	submit := func(expiry string) error {
+		_, err := f.asBot.Exec(t.Context(), `SELECT trading.submit_normalised($1::text::jsonb, NULL, NULL)`,
+			`{"intent_id":"`+expiry+`","account":"default","action":"no_op","expires_at":"`+expiry+`"}`)
+		return err
+	}
+	for _, expiry := range []string{"infinity", "-infinity", "10000-01-01T00:00:00Z"} {
+		requireState(t, submit(expiry), "23514")
+	}
+	require.NoError(t, submit("1970-01-01T00:00:00Z"))
+	require.NoError(t, submit("9999-12-31T23:59:59.999999Z"))
 }
