@@ -108,7 +108,7 @@ func TestAnOldFlattenRedeliveredWhilePostgresIsDownClosesNothing(t *testing.T) {
 	w.trade("long", buy, "filled")
 	stop()
 	w.start()
-	w.awaitReconciliation() // The desk reads the last resume each second, and a slow first reading is given up.
+	w.awaitReconciliation() // The desk reads the last resume again after a second, and a slow first reading is given up.
 	postgres.cut()
 	w.must(w.bus.JetStream.DeleteConsumer(w.ctx, riskConsumer.Stream, riskConsumer.Durable))
 	w.until("both have come again, and been tried", func() bool {
@@ -162,4 +162,15 @@ func TestACommandThatNamesNoAccountReachesThemAll(t *testing.T) {
 	require.Equal(t, "default t, second t", w.query(latches))
 	require.Empty(t, w.leftAtVenue())
 	require.Empty(t, got(second.Positions(w.ctx)))
+}
+
+func TestANewAccountIsNotBoundByAFlattenFromBeforeItExisted(t *testing.T) {
+	w := newWorld(t)
+	w.publish(flattenAll)
+	second := testenv.Simulator(t)
+	maps.Copy(w.settings, settings{"accounts.second.mode": "paper", "accounts.second.rest_url": second.URL, "accounts.second.symbols": "BTCUSDT"})
+	w.exec("INSERT INTO trading.risk_state (account) VALUES ('second')") // as `sluice up` does, ahead of the executor
+	w.start()
+	w.awaitRows("2", "SELECT count(*) FROM trading.risk_commands WHERE finished_at IS NOT NULL")
+	require.Equal(t, "default t, second f", w.query("SELECT account, halted FROM trading.risk_state ORDER BY 1"))
 }

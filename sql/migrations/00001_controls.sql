@@ -46,13 +46,14 @@ CREATE TABLE trading.risk_state (
     reducing         boolean NOT NULL DEFAULT false,
     rule             text NOT NULL DEFAULT '',
     reason           text NOT NULL DEFAULT '',
-    -- When the command behind this state was issued. An older command cannot undo it.
-    changed_at       timestamptz NOT NULL DEFAULT 'epoch',
+    -- When the command behind this state was issued. An older command cannot undo it, so a new
+    -- account is not bound by those that the bus still holds.
+    changed_at       timestamptz NOT NULL DEFAULT now(),
     executor_epoch   bigint NOT NULL DEFAULT 0,
     controls_version bigint NOT NULL DEFAULT 0,
     CONSTRAINT account_is_a_subject_token CHECK (account ~ '^[a-z0-9][a-z0-9_-]{0,31}$')
 );
-INSERT INTO trading.risk_state (account) VALUES ('default');
+INSERT INTO trading.risk_state (account, changed_at) VALUES ('default', 'epoch');
 
 -- Written by the executor. A bot with no row is active.
 CREATE TABLE trading.bot_states (
@@ -92,6 +93,8 @@ CREATE TABLE trading.limits (
 CREATE FUNCTION trading.controls_changed() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
+    -- Every executor waits for this transaction from here on, so a client that stalls must not keep it open.
+    PERFORM set_config('idle_in_transaction_session_timeout', '10s', true);
     -- Locked in one order, so that two changes cannot deadlock.
     PERFORM FROM trading.risk_state ORDER BY account FOR NO KEY UPDATE;
     UPDATE trading.risk_state SET controls_version = controls_version + 1;

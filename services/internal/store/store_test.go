@@ -41,6 +41,19 @@ func TestANewerSchemaIsRefused(t *testing.T) {
 	require.ErrorContains(t, store.Migrate(t.Context(), db.URL), "upgrade Sluice")
 }
 
+// A change of controls holds the lock that every executor's step needs.
+func TestAChangeOfControlsCannotBeLeftOpen(t *testing.T) {
+	db, ctx := testenv.Postgres(t), t.Context()
+	tx, err := db.Pool.Begin(ctx)
+	require.NoError(t, err)
+	defer func() { _ = tx.Rollback(ctx) }()
+	_, err = tx.Exec(ctx, "INSERT INTO trading.bots (bot_id) VALUES ('b')")
+	require.NoError(t, err)
+	var timeout string
+	require.NoError(t, tx.QueryRow(ctx, "SHOW idle_in_transaction_session_timeout").Scan(&timeout))
+	require.Equal(t, "10s", timeout)
+}
+
 func TestListenAnnouncesEachConnection(t *testing.T) {
 	db := testenv.Postgres(t)
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
