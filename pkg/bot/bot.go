@@ -94,7 +94,7 @@ func Connect(ctx context.Context, options Options) (*Bot, error) {
 	b.closeOnce = sync.OnceValue(b.close)
 	b.background.Go(func() { b.keepLease(acquired) })
 	if b.bus != nil {
-		b.background.Go(func() { b.nudger.run(b.leased, b.bus) })
+		b.background.Go(func() { b.nudger.run(b.leased, b.bus.Publish) })
 	}
 	return b, nil
 }

@@ -6,8 +6,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/nats-io/nats.go"
-
 	"github.com/sluice-trading/sluice/pkg/event"
 )
 
@@ -34,7 +32,7 @@ func (n *nudger) submitting(account event.Account) (done func()) {
 	}
 }
 
-func (n *nudger) run(ctx context.Context, bus *nats.Conn) {
+func (n *nudger) run(ctx context.Context, publish func(subject string, data []byte) error) {
 	var last time.Time
 	for {
 		select {
@@ -44,7 +42,7 @@ func (n *nudger) run(ctx context.Context, bus *nats.Conn) {
 			// The last of a run of submits nudges for them all.
 			if n.underway.Load() == 0 || time.Since(last) > nudgeGap {
 				last = time.Now()
-				_ = bus.Publish(event.NudgeSubject, []byte(cmp.Or(account, event.DefaultAccount))) // A lost nudge costs one poll of the relay.
+				_ = publish(event.NudgeSubject, []byte(cmp.Or(account, event.DefaultAccount))) // A lost nudge costs one poll of the relay.
 			}
 		}
 	}
