@@ -121,8 +121,8 @@ func (t *term) run(ctx context.Context) error {
 	defer timer.Stop()
 	stopping := ctx.Done()
 
-	for due, sweep := true, true; ; {
-		if t.commandCame() {
+	for due, sweep, commanded := true, true, false; ; {
+		if t.backlogged() && (commanded || t.commandCame()) {
 			// It gets a step of its own, which is over sooner than one that carries a backlog too.
 			if err := t.step(nil, books.Wanted{}); err != nil {
 				return err
@@ -155,13 +155,13 @@ func (t *term) run(ctx context.Context) error {
 		if t.draining && t.dispatcher.unanswered == 0 {
 			return nil
 		}
-		if due, sweep = false, false; t.intake.hasWork() {
+		if due, sweep, commanded = false, false, false; t.intake.hasWork() {
 			t.mail.ring()
 		}
 		select {
 		case <-t.mail.bell:
 		case <-t.Commands:
-			due = true
+			due, commanded = true, true
 		case <-timer.C:
 			due = true
 		case <-sweeps.C:
@@ -175,12 +175,11 @@ func (t *term) run(ctx context.Context) error {
 	}
 }
 
-// commandCame reports whether a risk command has been stored behind a backlog of intents. It gives
-// way briefly to one that is on its way, which would otherwise find the next step under way.
+func (t *term) backlogged() bool { return t.ready && (t.engine.Waiting() > 0 || t.intake.hasWork()) }
+
+// commandCame reports whether a risk command has been stored. It waits briefly for one that is on
+// its way, which would otherwise find the next step under way.
 func (t *term) commandCame() bool {
-	if !t.ready || t.engine.Waiting() == 0 && !t.intake.hasWork() {
-		return false
-	}
 	var wait time.Duration
 	if time.Now().After(t.sirenAnswered) {
 		wait = t.Bus.Siren.Remaining()
