@@ -144,7 +144,7 @@ LEFT JOIN trading.orders o ON o.client_id = i.client_id;
 -- An intent as the executor reads it.
 CREATE VIEW trading.intents_to_decide AS
 SELECT i.id, i.account, i.bot_id, i.intent_id, i.lease_epoch, i.status, i.approved_by, i.created_at, i.body,
-       (extract(epoch FROM least(greatest(i.expires_at, 'epoch'), '9999-01-01Z')) * 1000000)::bigint AS expires_us,
+       (extract(epoch FROM i.expires_at) * 1000000)::bigint AS expires_us,
        (i.decided_at IS NOT NULL)::boolean AS decided,
        coalesce((SELECT l.released_at IS NOT NULL OR l.expires_at > clock_timestamp() FROM trading.bot_leases l
                  WHERE l.bot_id = i.bot_id AND l.epoch = i.lease_epoch), false)::boolean AS lease_good

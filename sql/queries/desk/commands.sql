@@ -1,5 +1,8 @@
 -- name: RiskStateLock :exec
-SELECT 1 FROM trading.risk_state WHERE account = ANY (@accounts::text[]) ORDER BY account FOR NO KEY UPDATE;
+-- Executors wait for this lock, so a client that stalls while it holds it is cut off.
+SELECT 1 FROM trading.risk_state
+WHERE account = ANY (@accounts::text[]) AND set_config('idle_in_transaction_session_timeout', '10s', true) <> ''
+ORDER BY account FOR NO KEY UPDATE;
 
 -- name: CommandInsert :many
 -- Gives no row for an account that has the command already.

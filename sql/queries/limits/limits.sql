@@ -1,6 +1,8 @@
 -- Taken in the order of trading.controls_changed, which every write below fires.
 -- name: AccountLockAll :many
-SELECT account FROM trading.risk_state ORDER BY account FOR NO KEY UPDATE;
+-- Executors wait for this lock, so a client that stalls while it holds it is cut off.
+SELECT account FROM trading.risk_state WHERE set_config('idle_in_transaction_session_timeout', '10s', true) <> ''
+ORDER BY account FOR NO KEY UPDATE;
 
 -- name: AccountGetMode :one
 SELECT coalesce(a.mode, '')::text AS mode

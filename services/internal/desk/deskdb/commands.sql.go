@@ -150,9 +150,12 @@ func (q *Queries) RiskStateLatch(ctx context.Context, rule string, reason string
 }
 
 const riskStateLock = `-- name: RiskStateLock :exec
-SELECT 1 FROM trading.risk_state WHERE account = ANY ($1::text[]) ORDER BY account FOR NO KEY UPDATE
+SELECT 1 FROM trading.risk_state
+WHERE account = ANY ($1::text[]) AND set_config('idle_in_transaction_session_timeout', '10s', true) <> ''
+ORDER BY account FOR NO KEY UPDATE
 `
 
+// Executors wait for this lock, so a client that stalls while it holds it is cut off.
 func (q *Queries) RiskStateLock(ctx context.Context, accounts []string) error {
 	_, err := q.db.Exec(ctx, riskStateLock, accounts)
 	return err

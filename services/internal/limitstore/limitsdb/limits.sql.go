@@ -24,10 +24,12 @@ func (q *Queries) AccountGetMode(ctx context.Context, account string) (string, e
 }
 
 const accountLockAll = `-- name: AccountLockAll :many
-SELECT account FROM trading.risk_state ORDER BY account FOR NO KEY UPDATE
+SELECT account FROM trading.risk_state WHERE set_config('idle_in_transaction_session_timeout', '10s', true) <> ''
+ORDER BY account FOR NO KEY UPDATE
 `
 
 // Taken in the order of trading.controls_changed, which every write below fires.
+// Executors wait for this lock, so a client that stalls while it holds it is cut off.
 func (q *Queries) AccountLockAll(ctx context.Context) ([]string, error) {
 	rows, err := q.db.Query(ctx, accountLockAll)
 	if err != nil {
