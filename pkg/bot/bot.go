@@ -42,7 +42,7 @@ const (
 type Options struct {
 	ID          event.BotID // default: $SLUICE_BOT_ID
 	DatabaseURL string      // default: $SLUICE_DATABASE_URL
-	// NATSURL defaults to $SLUICE_NATS_URL. With neither, intents take up to half a second longer, and Listen fails.
+	// NATSURL defaults to $SLUICE_NATS_URL. With neither, intents take up to a second longer, and Listen fails.
 	NATSURL string
 	// LeaseTTL is how long the bot may be silent before it loses its lease. Default: 10 seconds.
 	LeaseTTL time.Duration

@@ -18,7 +18,7 @@ type Relay struct {
 // defaultRelay returns the settings that apply when the file sets none.
 func defaultRelay() Relay {
 	return Relay{
-		Lease: Duration{5 * time.Second}, Poll: Duration{500 * time.Millisecond},
+		Lease: Duration{5 * time.Second}, Poll: Duration{time.Second},
 		Retention: Duration{time.Hour}, RetainedRows: 100_000,
 	}
 }
