@@ -82,7 +82,7 @@ func (e *Engine) planAmend(in *waiting) plan {
 	switch {
 	case o.Unconfirmed() || o.Work.Amend != nil || o.Working() && (o.Immediate() || o.Owed()):
 		return wait // One change at a time, each on top of the venue's answer to the last.
-	case holds && !in.reshapes() && (o.Status.Final() || o.Work.Run != nil):
+	case holds && !in.reshapes() && (o.Status.Final() || o.Work.Run != nil || !looser(o.Side, o.StopLoss, in.StopLoss)):
 		return e.planProtection(in, o.slot, o.Side, o.Acquired())
 	}
 	if refusal := e.amendable(in, o); refusal != nil {

@@ -168,7 +168,7 @@ func (e *Engine) carryOut(in *waiting, p plan) {
 	}
 	// Only now, since one that ends at once must find its followers and rivals.
 	for _, o := range orders {
-		if o.releasable() && o.Work.Cancel == nil {
+		if e.watchGoodTill(o); o.releasable() && o.Work.Cancel == nil {
 			e.release(o)
 		}
 	}

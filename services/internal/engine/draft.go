@@ -41,8 +41,6 @@ func (e *Engine) draft(in *waiting) plan {
 		return rejection(refuse(gate.PriceBounds, "the prices of an event contract are below 1"))
 	case in.PositionID != "" && !e.hedging():
 		return rejection(refuse(PositionMode, "position_id needs position_mode = \"hedging\" in the account's config"))
-	case in.Action == event.ClosePosition:
-		return e.draftCloses(in)
 	}
 
 	terms := in.Terms
@@ -51,6 +49,9 @@ func (e *Engine) draft(in *waiting) plan {
 	}
 	if e.tooLate(terms.GoodTill) {
 		return plan{status: event.StatusExpired, rule: Expired, detail: "its good_till time has passed"}
+	}
+	if in.Action == event.ClosePosition {
+		return e.draftCloses(in)
 	}
 	s, refusal := e.slotFor(in, l, terms)
 	if refusal != nil {
@@ -89,6 +90,7 @@ func (e *Engine) newDraft(in *waiting, s *slot, terms event.Terms, n int) draft 
 		Work: order.Work{Seq: in.Seq, Action: in.Action, Leverage: in.Leverage, ExpiresAt: in.ExpiresAt},
 	}}
 	d.Type, d.TimeInForce = cmp.Or(d.Type, event.Market), cmp.Or(d.TimeInForce, event.GTC)
+	d.Work.TrailsNo = d.Type == event.TrailingStop && in.Outcome == event.No
 	if e.mustEmulate(&d.Order, s) {
 		d.stage = gate.Admit
 	}
@@ -126,9 +128,6 @@ func (e *Engine) draftCloses(in *waiting) plan {
 	for _, s := range slots {
 		terms := in.Terms
 		terms.Side, terms.ReduceOnly, terms.Type = event.SideOf(s.Qty.Neg()), true, cmp.Or(terms.Type, event.Market)
-		if in.Outcome == event.No && terms.Price.IsPositive() {
-			terms.Price = decimal.One.Sub(terms.Price)
-		}
 		rules := s.listing.rules()
 		held := s.Qty.Abs().Sub(s.closing(terms.Side, &order.Order{}, true))
 		left := decimal.Min(held, s.Qty.Abs().Mul(in.Fraction.Or(decimal.One))).FloorTo(rules.Step)
@@ -139,8 +138,18 @@ func (e *Engine) draftCloses(in *waiting) plan {
 			p.inTheWay = append(p.inTheWay, s.restingExits()...)
 		}
 		for left.IsPositive() {
-			terms.Qty = decimal.Min(left, rules.LargestOrder(terms.Type).Or(left))
+			if terms.Qty = left; in.Algo == nil {
+				terms.Qty = decimal.Min(left, rules.LargestOrder(terms.Type).Or(left))
+			}
 			p.drafts, left = append(p.drafts, e.newDraft(in, s, terms, len(p.drafts))), left.Sub(terms.Qty)
+		}
+	}
+	if in.Algo != nil && len(p.drafts) > 0 {
+		if len(p.drafts) > 1 { // Children are named after their intent, so it can have only one run.
+			return rejection(refuse(PositionMode, "%s has %d positions in %s, and an algorithm closes one; say which with position_id", in.Bot, len(p.drafts), in.Symbol))
+		}
+		if refusal := e.startRun(&p.drafts[0], in.Algo); refusal != nil {
+			return rejection(refusal)
 		}
 	}
 	switch {
@@ -222,6 +231,9 @@ func size(in *waiting, s *slot) (event.Terms, *gate.Refusal) {
 	qty := decimal.Zero
 	if money.IsPositive() {
 		price := terms.Price.Or(quote.Mark)
+		if rules.Class == market.EventContract && in.Action != event.AdjustPosition {
+			price = terms.Price.Or(quote.Touch(terms.Side)).Or(price) // A spread of cents can be much of the price.
+		}
 		each := quote.InAccountCurrency(rules.Notional(terms.Side, decimal.One, price))
 		if price.IsZero() || !each.IsPositive() {
 			return terms, refuse(CannotSize, "there is no price for %s to turn %s into a quantity", rules.Symbol, money)

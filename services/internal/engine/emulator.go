@@ -67,7 +67,7 @@ func (s *slot) firing(side event.Side) bool {
 func (e *Engine) emulate(o *tracked) {
 	l := o.slot.listing
 	o.Status, o.Work.ExpiresAt = event.StatusEmulated, time.Time{}
-	if o.TriggerPrice.IsZero() {
+	if o.TriggerPrice.IsZero() && l.priced() {
 		o.Work.BestMark = l.quote.Mark
 	}
 	l.emulated = append(l.emulated, o)
@@ -92,7 +92,11 @@ func (e *Engine) watchTrigger(o *tracked) bool {
 			o.Work.BestMark = mark
 			e.save(o)
 		}
-		trigger = o.Work.BestMark.Add(o.Side.Signed(o.Work.BestMark.Mul(o.TrailingPercent).Div(hundred)))
+		base := o.Work.BestMark
+		if o.Work.TrailsNo {
+			base = decimal.One.Sub(base)
+		}
+		trigger = o.Work.BestMark.Add(o.Side.Signed(base.Mul(o.TrailingPercent).Div(hundred)))
 	}
 	if !reached(o.Type, o.Side, trigger, mark) {
 		return false

@@ -27,7 +27,7 @@ type judgement struct {
 func (e *Engine) judge(o *order.Order, s *slot, stage gate.Stage, in *waiting) judgement {
 	input := e.gateInput(o, s, stage)
 	if in != nil {
-		input.Verdict = in.RiskVerdict
+		input.Verdict = in.verdictOn(o)
 	}
 	j := judgement{reduces: input.Entry().IsZero()}
 	j.value(input, o)
@@ -64,6 +64,18 @@ func (e *Engine) judge(o *order.Order, s *slot, stage gate.Stage, in *waiting) j
 		j.reduces, j.inputs.Notional = input.Entry().IsZero(), j.notional
 	}
 	return j
+}
+
+// verdictOn is the intent's own risk verdict, as it applies to one of its orders.
+func (in *waiting) verdictOn(o *order.Order) *event.RiskVerdict {
+	if in.RiskVerdict == nil || in.Action == event.PlaceList && o.Work.Follows && o.ReduceOnly {
+		return nil // A list's exits stand or fall with its entry.
+	}
+	verdict := *in.RiskVerdict
+	if in.Outcome == event.No && verdict.Side != "" {
+		verdict.Side = verdict.Side.Opposite() // The order is in Yes.
+	}
+	return &verdict
 }
 
 // checklist spells out a result for the audit. Orders pass in only a few ways, so those share their lists.

@@ -2,9 +2,12 @@ package engine_test
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/sluice-trading/sluice/services/internal/audit"
 )
 
 // bracket is a list of a bid at 99, a target at 110 and a stop at 90.
@@ -49,4 +52,22 @@ func TestCancellingAListKeepsTheExitsOfWhatHasFilled(t *testing.T) {
 	w.submit("a", "y", bracket(2))
 	w.submit("a", "both", `"action":"cancel_order","order_ids":["x","y"]`)
 	require.Zero(t, w.engine.Gauges().LiveOrders)
+}
+
+func TestAVerdictForAListsEntryCoversItsExits(t *testing.T) {
+	w := newWorld(t)
+	require.Equal(t, []string{"open", "refused UPSTREAM_VERDICT"}, []string{
+		w.submit("a", "agrees", bracket(2)+`,"risk_verdict":{"accepted":true,"side":"buy"}`),
+		w.submit("a", "differs", bracket(2)+`,"risk_verdict":{"accepted":true,"side":"sell"}`),
+	})
+}
+
+func TestACancelThatNoIntentAskedForIsAudited(t *testing.T) {
+	w := newWorld(t)
+	w.submit("a", "x", bracket(2))
+	w.moveTo("99")
+	w.moveTo("110")
+	require.True(t, slices.ContainsFunc(w.disk.audit, func(entry audit.Entry) bool {
+		return entry.OrderID == "x-3" && entry.Status == "cancelled" && entry.Detail == "its rival x-2 is filled"
+	}))
 }

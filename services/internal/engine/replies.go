@@ -169,6 +169,8 @@ func (e *Engine) noteEnd(o *tracked, before orderSnapshot) {
 	if o.Status == event.StatusRejected {
 		o.Rule, o.ErrorClass = BrokerReject, event.ProviderError
 		e.auditOrder(audit.Send, o, o.Detail)
+	} else if wish := o.Work.Cancel; wish != nil && len(wish.Askers) == 0 { // A cancel intent has records of its own.
+		e.auditOrder(audit.Send, o, wish.Reason)
 	}
 	e.tell(o, endStep(o.Status, o.Rule), o.Detail)
 }

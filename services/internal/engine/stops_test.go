@@ -186,3 +186,27 @@ func TestAStopAddedToAnAlgorithmCoversWhatItsChildrenBought(t *testing.T) {
 		require.Equal(t, []string{"4 at 95"}, w.venue.stops(), after)
 	}
 }
+
+func TestAPartlyFilledEntryGetsItsFirstStopWhileHalted(t *testing.T) {
+	w := newWorld(t)
+	w.submit("a", "x", bid)
+	w.fill("x", "1")
+	w.order(halt)
+	require.Equal(t, "done", w.submit("a", "m", amendOf("x", `"sl_price":90`)))
+	require.Equal(t, []string{"1 at 90"}, w.venue.stops())
+	w.fill("x", "2")
+	require.Equal(t, []string{"3 at 90"}, w.venue.stops())
+}
+
+func TestATrailingStopDoesNotTrailAPriceFromBeforeTheRestart(t *testing.T) {
+	w := newWorld(t)
+	w.submit("a", "x", buyOne)
+	w.unquoted = true
+	w.crash()
+	require.Equal(t, "emulated", w.submit("a", "trail", sellOne+`,"reduce_only":true,"type":"trailing_stop","trailing_percent":5`))
+	w.unquoted = false
+	w.moveTo("90")
+	require.Equal(t, "1", w.held("a"))
+	w.moveTo("85.5")
+	require.Equal(t, "0", w.held("a"))
+}

@@ -76,10 +76,7 @@ func (e *Engine) tendOrder(o *tracked) bool {
 	if o.Status.Final() {
 		return false
 	}
-	timed := o.TimeInForce == event.GTD && !o.GoodTill.IsZero()
-	if timed && o.Work.Cancel == nil && e.due(o.GoodTill) {
-		e.end(o, event.StatusExpired, "its good_till time has passed")
-	}
+	timed := e.watchGoodTill(o)
 	switch {
 	case o.Unsent() && o.Work.Cancel != nil:
 		e.finish(o, o.Work.Cancel.As, "", o.Work.Cancel.Reason)
@@ -100,6 +97,15 @@ func (e *Engine) tendOrder(o *tracked) bool {
 		return e.needsLook(o) || timed || o.Work.Cancel != nil
 	}
 	return o.Unsent()
+}
+
+// watchGoodTill ends an order whose good-till time has come. It reports whether the order has such a time.
+func (e *Engine) watchGoodTill(o *tracked) bool {
+	timed := o.TimeInForce == event.GTD && !o.GoodTill.IsZero()
+	if timed && o.Work.Cancel == nil && e.due(o.GoodTill) {
+		e.end(o, event.StatusExpired, "its good_till time has passed")
+	}
+	return timed
 }
 
 // cancel asks for an order's end. It is pursued until the order is final, so it works before the ack too.

@@ -27,6 +27,7 @@ var (
 type toyVenue struct {
 	now      *time.Time
 	able     order.Capabilities
+	rules    market.Instrument
 	price    decimal.Decimal
 	position decimal.Decimal
 	orders   []*toyOrder
@@ -46,7 +47,7 @@ type toyOrder struct {
 }
 
 func newToyVenue(now *time.Time) *toyVenue {
-	return &toyVenue{now: now, price: num("100"), able: order.Capabilities{
+	return &toyVenue{now: now, rules: rules, price: num("100"), able: order.Capabilities{
 		Types:        []event.OrderType{event.Market, event.Limit, event.StopMarket, event.TakeProfit},
 		TimesInForce: []event.TimeInForce{event.GTC, event.IOC}, AmendPrice: true, AmendQty: true, RestingReduceOnly: true, ProvesAbsence: true,
 	}}
@@ -101,7 +102,7 @@ func (v *toyVenue) place(request order.Request) (order.Report, error) {
 	if request.ReduceOnly && !request.Type.HasTrigger() && len(request.Closes) == 0 && !request.Side.Opposite().Signed(v.position).IsPositive() {
 		return order.Report{}, refusal("reduce-only order is rejected")
 	}
-	if request.Qty.Greater(rules.LargestOrder(request.Type)) {
+	if request.Qty.Greater(v.rules.LargestOrder(request.Type)) {
 		return order.Report{}, refusal("too large")
 	}
 	o := &toyOrder{Request: request, status: event.StatusOpen}
@@ -200,7 +201,7 @@ func (v *toyVenue) stops() []string {
 
 func (v *toyVenue) survey(request engine.SurveyRequest) engine.Survey {
 	survey := engine.Survey{
-		SurveyRequest: request, Capabilities: &v.able, VenueTime: v.tick(), Instruments: []market.Instrument{rules},
+		SurveyRequest: request, Capabilities: &v.able, VenueTime: v.tick(), Instruments: []market.Instrument{v.rules},
 		Balance: order.Balance{Currency: "USDT", Equity: num("100000")},
 	}
 	if !v.position.IsZero() || len(v.lots.Lots) > 0 {

@@ -13,6 +13,7 @@ import (
 	"github.com/sluice-trading/sluice/pkg/decimal"
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/algorithms"
+	"github.com/sluice-trading/sluice/services/internal/audit"
 	"github.com/sluice-trading/sluice/services/internal/command"
 	"github.com/sluice-trading/sluice/services/internal/config"
 	"github.com/sluice-trading/sluice/services/internal/engine"
@@ -39,6 +40,9 @@ type world struct {
 	survey *engine.SurveyRequest
 	// fenced are the bots whose lease has expired.
 	fenced map[event.BotID]bool
+	// halfSpread shows only in the quotes, of which there are none while unquoted.
+	halfSpread decimal.Decimal
+	unquoted   bool
 }
 
 // disk is the committed rows.
@@ -57,6 +61,7 @@ type disk struct {
 	commands  map[event.CommandID]command.Command
 	alerts    []engine.Alert
 	events    []event.OrderEvent
+	audit     []audit.Entry
 }
 
 func newWorld(t require.TestingT, adjust ...func(*world)) *world {
@@ -135,7 +140,7 @@ func (w *world) crash() {
 	}
 	w.engine, w.calls, w.survey, w.venue.stream = engine.New(w.settings, stored(w, snapshot), w.now), nil, nil, nil
 	w.step(func() {
-		w.engine.Instrument(rules)
+		w.engine.Instrument(w.venue.rules)
 		w.engine.Stream(true)
 		for _, in := range d.intents {
 			switch in.Status = d.outcomes[in.Seq].Status; in.Status {
@@ -180,8 +185,9 @@ func (w *world) step(apply func()) {
 	w.now = w.now.Add(time.Millisecond)
 	w.engine.Begin(w.now, w.budget)
 	w.engine.Controls(w.controls)
-	price := w.venue.price
-	w.engine.Quote(market.Quote{Symbol: symbol, Bid: price, Ask: price, Mark: price, At: w.now})
+	if price := w.venue.price; !w.unquoted {
+		w.engine.Quote(market.Quote{Symbol: symbol, Bid: price.Sub(w.halfSpread), Ask: price.Add(w.halfSpread), Mark: price, At: w.now})
+	}
 	apply()
 	changes := w.engine.Advance()
 	w.commit(&changes.Rows)
@@ -235,6 +241,7 @@ func (w *world) commit(rows *engine.Rows) {
 	if len(rows.Symbols) > 0 {
 		d.symbols = rows.Symbols
 	}
+	d.audit = append(d.audit, rows.Audit...)
 	d.fills, d.alerts, d.events = append(d.fills, rows.Fills...), append(d.alerts, rows.Alerts...), append(d.events, rows.Events...)
 }
 

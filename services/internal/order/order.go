@@ -96,6 +96,8 @@ type Work struct {
 	Triggered   bool `json:"triggered,omitzero"`
 	// BestMark is the best price that an emulated trailing stop has seen.
 	BestMark decimal.Decimal `json:"best_mark,omitzero"`
+	// TrailsNo is true for a trailing stop whose percentage is of an event contract's price in No.
+	TrailsNo bool `json:"trails_no,omitzero"`
 	// Closes are the venue's lots that the order was last sent to reduce.
 	Closes []Lot `json:"closes,omitzero"`
 
