@@ -143,3 +143,12 @@ func TestAFlipIsJudgedAgainIfItsPositionWentBetweenTwoRestarts(t *testing.T) {
 	w.settle()
 	require.Equal(t, "cancelled", w.outcome("flip"))
 }
+
+func TestATriggerThatIsAlreadyMetDoesNotHideAnEntrysSize(t *testing.T) {
+	w := newWorld(t, limit("a max_order_notional=500"))
+	require.Equal(t, []string{"rejected MAX_ORDER_NOTIONAL", "rejected MAX_ORDER_NOTIONAL", "open"}, []string{
+		w.submit("a", "stop", `"side":"buy","qty":40,"type":"stop_market","trigger_price":1`),
+		w.submit("a", "target", `"side":"sell","qty":40,"type":"take_profit","trigger_price":1`),
+		w.submit("a", "waits", `"side":"buy","qty":40,"type":"take_profit","trigger_price":1`),
+	})
+}

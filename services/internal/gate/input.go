@@ -102,10 +102,19 @@ func (in *Input) Price() decimal.Decimal {
 	price := in.Order.Price.Or(in.Order.TriggerPrice)
 	touch := in.Quote.Touch(in.Order.Side).Or(in.Quote.Mark)
 	crossesDown := in.Order.Side == event.Sell && !in.Order.Type.HasTrigger() && price.Less(touch)
-	if price.IsZero() || crossesDown && in.Instrument.Class != market.EventContract {
+	if price.IsZero() || crossesDown && in.Instrument.Class != market.EventContract || in.firesAtMarket() {
 		return touch
 	}
 	return price
+}
+
+// firesAtMarket reports whether the mark has already met the trigger of an order with no limit. Not every venue refuses that.
+func (in *Input) firesAtMarket() bool {
+	if !in.Order.Price.IsZero() || in.Quote.Mark.IsZero() {
+		return false
+	}
+	beyond := in.Order.Side.Signed(in.Quote.Mark.Sub(in.Order.TriggerPrice))
+	return beyond.IsPositive() == (in.Order.Type == event.StopMarket)
 }
 
 // Refusal names the rule that said no. Its detail gives the value, the limit and the setting to change.
