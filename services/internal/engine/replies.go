@@ -170,7 +170,7 @@ func (e *Engine) noteEnd(o *tracked, before orderSnapshot) {
 		o.Rule, o.ErrorClass = BrokerReject, event.ProviderError
 		e.auditOrder(audit.Send, o, o.Detail)
 	} else if wish := o.Work.Cancel; wish != nil && len(wish.Askers) == 0 { // A cancel intent has records of its own.
-		e.auditOrder(audit.Send, o, wish.Reason)
+		e.auditOrder(audit.Decision, o, wish.Reason)
 	}
 	e.tell(o, endStep(o.Status, o.Rule), o.Detail)
 }
