@@ -241,15 +241,7 @@ func size(in *waiting, s *slot) (event.Terms, *gate.Refusal) {
 		qty = money.Div(each)
 	}
 	if in.Action == event.AdjustPosition {
-		none := &order.Order{}
-		expected := s.Qty.Add(s.buying).Sub(s.selling).Add(s.closing(event.Buy, none, false)).Sub(s.closing(event.Sell, none, false))
-		for _, o := range s.orders {
-			// A retry, or the rest of an algorithm, will trade as surely as a working order.
-			if o.Unsent() && !o.Type.HasTrigger() && !o.Work.Follows && o.Work.Cancel == nil {
-				expected = expected.Add(o.Side.Signed(o.Qty))
-			}
-		}
-		change := terms.Side.Signed(qty).Sub(expected)
+		change := s.changeTo(terms.Side.Signed(qty))
 		terms.Side, terms.Qty = event.SideOf(change), change.Abs().FloorTo(rules.Step)
 		return terms, nil
 	}
@@ -257,6 +249,31 @@ func size(in *waiting, s *slot) (event.Terms, *gate.Refusal) {
 		return terms, &gate.Refusal{Rule: CannotSize, Detail: fmt.Sprintf("size_usd %s buys %s %s, which is less than the step of %s", money, qty.Round(8), rules.Symbol, rules.Step)}
 	}
 	return terms, nil
+}
+
+// changeTo is what must be traded to bring the position to a target, beyond the orders that it has.
+// A resting exit may never fill, so it spares a reduction but is not made up for with an entry.
+func (s *slot) changeTo(target decimal.Decimal) decimal.Decimal {
+	missing := target.Sub(s.Qty).Sub(s.buying).Add(s.selling)
+	for _, o := range s.orders {
+		// A retry, or the rest of an algorithm, will trade as surely as a working order.
+		if o.Unsent() && !o.Type.HasTrigger() && !o.Work.Follows && o.Work.Cancel == nil {
+			missing = missing.Sub(o.Side.Signed(o.Qty))
+		}
+	}
+	after := func(immediateOnly bool) decimal.Decimal {
+		none := &order.Order{}
+		return missing.Sub(s.closing(event.Buy, none, immediateOnly)).Add(s.closing(event.Sell, none, immediateOnly))
+	}
+	ifFilled, ifNot := after(false), after(true)
+	switch {
+	case ifFilled.Sign() != ifNot.Sign():
+		return decimal.Zero
+	case ifFilled.Abs().Less(ifNot.Abs()):
+		return ifFilled
+	default:
+		return ifNot
+	}
 }
 
 // inYes restates an order for the No side of an event contract in terms of Yes, in which the books are kept.

@@ -20,6 +20,18 @@ func TestAdjustCountsAnOrderThatIsToBeRetried(t *testing.T) {
 	require.Equal(t, "10", w.held("a"))
 }
 
+func TestAdjustDoesNotBuyBackWhatARestingExitMaySell(t *testing.T) {
+	w := newWorld(t)
+	w.submit("a", "x", `"action":"adjust_position","target_size_usd":1000`)
+	w.submit("a", "target", `"side":"sell","qty":4,"price":120,"reduce_only":true`)
+	require.Equal(t, "skipped", w.submit("a", "same", `"action":"adjust_position","target_size_usd":1000`))
+	require.Equal(t, "skipped", w.submit("a", "covered", `"action":"adjust_position","target_size_usd":600`))
+	w.submit("a", "more", `"action":"adjust_position","target_size_usd":1200`)
+	require.Equal(t, "12", w.held("a"))
+	w.submit("a", "less", `"action":"adjust_position","target_size_usd":500`)
+	require.Equal(t, "9", w.held("a"))
+}
+
 func TestAdjustCountsWhatAnAlgorithmHasLeft(t *testing.T) {
 	w := newWorld(t)
 	for _, id := range []event.IntentID{"x", "y", "z"} {
