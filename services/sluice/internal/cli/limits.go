@@ -51,6 +51,7 @@ func (a *app) limitsCommand() *cobra.Command {
 		Short: "Show and change the risk limits of a bot or an account",
 		// An empty variable in a script must not turn a bot's limit into the account's.
 		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
+			change.Symbol = symbolOf(string(change.Symbol))
 			for _, name := range []string{"account", "bot", "symbol", "currency"} {
 				if flag := cmd.Flag(name); flag != nil && flag.Changed && flag.Value.String() == "" {
 					return usagef("--%s is empty", name)

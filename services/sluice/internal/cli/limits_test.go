@@ -28,6 +28,8 @@ func TestLimitsAreSetShownAndUnset(t *testing.T) {
 
 	require.Regexp(t, `max_order_notional +alpha +\(all\) +- +500\n`, limits(0, "set --bot alpha daily_notional_cap=1e3 MAX-ORDER-NOTIONAL=500.00"))
 	limits(0, "set --symbol ethusdt max_spread_pct=0.1%")
+	require.Regexp(t, `BTCUSDT +- +100\n`, limits(0, "set --symbol btc/usdt max_order_notional=100"), "an intent for BTC/USDT is for BTCUSDT")
+	limits(0, "unset --symbol BTC/USDT:USDT max_order_notional")
 	shown := limits(0, "show --bot alpha")
 	require.Regexp(t, `daily_notional_cap +1000 +set for bot alpha +.* UTC by cli`, shown)
 	require.Regexp(t, `max_leverage +20 +default\n`, shown)
