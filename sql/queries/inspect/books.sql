@@ -5,7 +5,7 @@ SELECT opened_at FROM trading.accounts WHERE account = $1;
 SELECT s.symbol FROM trading.symbols s WHERE s.account = $1;
 
 -- name: TradesSince :many
-SELECT t.client_id, t.symbol, t.venue_order_id, t.trade_id, t.side, t.qty, t.price, t.fee, t.fee_currency
+SELECT t.client_id, t.symbol, t.venue_order_id, t.trade_id, t.side, t.qty, t.price, t.fee, t.fee_currency, t.traded_at
 FROM trading.trades t
 WHERE t.account = @account AND t.traded_at >= @since;
 

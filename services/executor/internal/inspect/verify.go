@@ -26,6 +26,9 @@ const (
 	checkOpenOrders = "open orders match the venue's"
 )
 
+// shortestHistory is the fewest trades that a venue keeps. One that shows this many may have forgotten older ones.
+const shortestHistory = 1000
+
 // rereadPauses come before each further reading. A difference counts only if every reading shows it.
 var rereadPauses = []time.Duration{250 * time.Millisecond, 500 * time.Millisecond, time.Second, 2 * time.Second}
 
@@ -106,8 +109,10 @@ func (s *snapshot) compareTrades() differences {
 				row.Side, row.Qty, row.Price, row.Fee, row.FeeCurrency, trade.Side, trade.Qty, trade.Price, trade.Fee, trade.FeeCurrency))
 		}
 	}
-	for key := range unmatched {
-		note(key, "is booked, but the venue does not show it")
+	for key, rows := range unmatched {
+		if len(s.trades) < shortestHistory || rows[0].TradedAt.After(s.trades[0].At) {
+			note(key, "is booked, but the venue does not show it")
+		}
 	}
 	return found
 }

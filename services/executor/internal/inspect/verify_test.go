@@ -85,6 +85,20 @@ func (w *world) keepTrading() {
 	}
 }
 
+// outgrowHistory makes and books so many trades that the venue forgets the first, as the paper broker does.
+func (w *world) outgrowHistory() {
+	w.addOrder("x1", "9", event.StatusFilled)
+	for range shortestHistory {
+		w.trade("9")
+	}
+	w.trades = w.trades[1:]
+	w.exec(`INSERT INTO trading.trades (trade_fingerprint, account, bot_id, client_id, symbol, venue_order_id, trade_id, side, qty, price,
+			fee, fee_currency, maker, origin, lot, quarantined, traded_at)
+		SELECT n, 'default', 'alpha', 'x1', 'BTCUSDT', '9', n + 10, 'buy', 1, 100, 0.1, 'USDT', false, 'order', '', false, now()
+		FROM generate_series(1, $1::int) n`, shortestHistory)
+	w.exec(`UPDATE trading.positions SET qty = qty + $1::int / 2`, shortestHistory)
+}
+
 func TestVerify(t *testing.T) {
 	db := testenv.Postgres(t)
 	for name, c := range map[string]struct {
@@ -105,7 +119,12 @@ func TestVerify(t *testing.T) {
 			w.book(filledID, w.trade("3"))
 			w.exec(`UPDATE trading.orders SET qty = 2`)
 		}, nil},
+		"trades that a busy venue has forgotten": {(*world).outgrowHistory, nil},
 
+		"a made-up trade at a busy venue": {func(w *world) {
+			w.outgrowHistory()
+			w.book("x1", order.Trade{ID: "made-up", VenueID: "9", At: time.Now().Add(time.Second)})
+		}, map[string]string{checkTrades: "trade made-up", checkHoldings: "BTCUSDT"}},
 		"a double": {func(w *world) { w.book(filledID, w.trade("3")) }, map[string]string{checkDoubles: "is for 1, but traded 2"}},
 		"a double booked as external": {func(w *world) {
 			w.addOrder("x3", "3", event.StatusFilled)

@@ -155,7 +155,7 @@ func (q *Queries) SymbolsKnown(ctx context.Context, account string) ([]string, e
 }
 
 const tradesSince = `-- name: TradesSince :many
-SELECT t.client_id, t.symbol, t.venue_order_id, t.trade_id, t.side, t.qty, t.price, t.fee, t.fee_currency
+SELECT t.client_id, t.symbol, t.venue_order_id, t.trade_id, t.side, t.qty, t.price, t.fee, t.fee_currency, t.traded_at
 FROM trading.trades t
 WHERE t.account = $1 AND t.traded_at >= $2
 `
@@ -170,6 +170,7 @@ type TradesSinceRow struct {
 	Price        decimal.Decimal
 	Fee          decimal.Decimal
 	FeeCurrency  string
+	TradedAt     time.Time
 }
 
 func (q *Queries) TradesSince(ctx context.Context, account string, since time.Time) ([]TradesSinceRow, error) {
@@ -191,6 +192,7 @@ func (q *Queries) TradesSince(ctx context.Context, account string, since time.Ti
 			&i.Price,
 			&i.Fee,
 			&i.FeeCurrency,
+			&i.TradedAt,
 		); err != nil {
 			return nil, err
 		}
