@@ -34,6 +34,8 @@ type layout struct {
 	// firstRow is the number of the first line that may hold a bar.
 	firstRow int
 	header   []string
+	// metaTrader is set if the header is MetaTrader 5's.
+	metaTrader bool
 	// start holds the date, and the time of day too unless clock does.
 	start, clock, volume int
 	prices               [4]int
@@ -113,7 +115,7 @@ func (l *layout) readHeader(fields []string) (missing []string) {
 			missing = append(missing, name)
 		}
 	}
-	l.header, l.volume = names, find(volumeNames...)
+	l.header, l.volume, l.metaTrader = names, find(volumeNames...), slices.Contains(fields, "<TICKVOL>")
 	l.fewest, l.most = max(l.start, l.clock, slices.Max(l.prices[:]))+1, len(names)
 	return missing
 }
@@ -246,7 +248,7 @@ func (l *layout) settle(from lines) error {
 				continue
 			}
 			var doubtful bool
-			if l.DecimalMark, doubtful = provenMark(fields[column], l.delimiter); doubtful && markDoubt == nil {
+			if l.DecimalMark, doubtful = l.provenMark(fields[column]); doubtful && markDoubt == nil {
 				markDoubt = &LineError{line, fmt.Errorf("%q could be a fraction or thousands, and no other number settles it; give --decimal-mark %s or %s",
 					fields[column], Point, Comma)}
 			}

@@ -58,15 +58,15 @@ func inThousands(groups []string) bool {
 }
 
 // provenMark returns the decimal mark that a number must be using, if it shows one. It is doubtful if it reads well both ways.
-func provenMark(text string, delimiter byte) (mark DecimalMark, doubtful bool) {
+func (l *layout) provenMark(text string) (mark DecimalMark, doubtful bool) {
 	if !strings.ContainsAny(text, ".,") {
 		return "", false
 	}
 	_, pointErr := (&layout{Options: Options{DecimalMark: Point}}).number(text)
 	_, commaErr := (&layout{Options: Options{DecimalMark: Comma}}).number(text)
 	switch {
-	// Where the comma is the decimal mark, spreadsheets do not put it between fields.
-	case pointErr == nil && (commaErr != nil || delimiter == ',' && strings.Contains(text, ".")):
+	// Where the comma is the decimal mark, spreadsheets do not put it between fields. MetaTrader marks no thousands.
+	case pointErr == nil && (commaErr != nil || (l.delimiter == ',' || l.metaTrader) && strings.Contains(text, ".")):
 		return Point, false
 	case commaErr == nil && pointErr != nil:
 		return Comma, false

@@ -138,6 +138,13 @@ func TestASmallFloatPrintedInFullIsRounded(t *testing.T) {
 	require.Equal(t, []string{"2024-01-12T00:00:00Z 0.0000123 0.00002 0.00001 0.0000123 1"}, got)
 }
 
+func TestMetaTradersThreePlacesAreNotThousands(t *testing.T) {
+	const yen = "<DATE>\t<OPEN>\t<HIGH>\t<LOW>\t<CLOSE>\t<TICKVOL>\n2024.01.12\t145.281\t145.562\t144.353\t144.875\t7\n"
+	got, err := readAll(write(t, yen), bars.Options{})
+	require.NoError(t, err)
+	require.Equal(t, []string{"2024-01-12T00:00:00Z 145.281 145.562 144.353 144.875 7"}, got)
+}
+
 func TestAPipeIsReadLikeAFile(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "pipe")
 	require.NoError(t, syscall.Mkfifo(path, 0o600))

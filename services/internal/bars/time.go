@@ -1,6 +1,7 @@
 package bars
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strconv"
@@ -27,10 +28,11 @@ func (l *layout) time(date, clock string) (time.Time, error) {
 	}
 	var parts dateParts
 	read := parts.scan(date) && parts.scan(clock)
-	if read && parts.yearLast() && l.DateOrder == "" && parts.date[0] != parts.date[1] && parts.provenOrder() == "" {
+	order := cmp.Or(l.DateOrder, parts.provenOrder())
+	if read && parts.yearLast() && order == "" && parts.date[0] != parts.date[1] {
 		return time.Time{}, fmt.Errorf("the date %.40q %w", date, errAmbiguousDate)
 	}
-	if at, ok := parts.time(l.DateOrder, l.Location); read && ok {
+	if at, ok := parts.time(order, l.Location); read && ok {
 		return at.UTC(), nil
 	}
 	text := strings.TrimSpace(date + " " + clock)
