@@ -134,6 +134,11 @@ func TestFills(t *testing.T) {
 			adjust: func(s *backtest.Settings) { s.Broker.Fill = paper.AtMid },
 		},
 		{
+			name: "at the mid, where a limit that follows misses the earlier high", bars: "100, 100 110 90 100", fills: "01:00 buy 1 at 100",
+			intents: []string{`01:00 "contingency":"oto","orders":[{` + buy + `},{"side":"sell","price":105}]`},
+			adjust:  func(s *backtest.Settings) { s.Broker.Fill = paper.AtMid },
+		},
+		{
 			name: "slippage grows with size", bars: "100, 100", intents: []string{`01:00 "side":"buy","qty":5000`}, fills: "01:00 buy 5000 at 100.05",
 			adjust: func(s *backtest.Settings) { s.Broker.SlippageBps = num("10") },
 		},
@@ -187,6 +192,15 @@ func TestFills(t *testing.T) {
 			intents: []string{`01:00 "type":"stop_market","trigger_price":105,"emulate":true,` + buy}, fills: "04:00 buy 1 at 101",
 		},
 		{
+			name: "and so does an emulated stop-limit", bars: "100, 100, 100 120 90 100, 96", fills: "03:00 sell 1 at 96",
+			intents: []string{`01:00 "side":"sell","qty":1,"type":"stop_limit","trigger_price":95,"price":94,"emulate":true`},
+		},
+		{
+			name: "an emulated stop and a target in one bar", bars: "100, 100, 100, 100 110 90 100, 93", fills: "01:00 buy 1 at 100; 04:00 sell 1 at 93",
+			intents: []string{"01:00 " + buy, `02:00 "contingency":"oco","orders":[
+				{"side":"sell","qty":1,"type":"stop_market","trigger_price":95,"emulate":true},{"side":"sell","qty":1,"price":105}]`},
+		},
+		{
 			name: "a close waits out a long bar", bars: "100, 100, 101", intents: []string{"01:10 " + buy, `01:20 "action":"close_position"`},
 			fills: "02:00 buy 1 at 101; 02:00 sell 1 at 101",
 		},
@@ -207,6 +221,14 @@ func TestFills(t *testing.T) {
 		{
 			name: "an id trades once", bars: "100, 100, 100", fills: "01:00 buy 1 at 100", decisions: "filled; skipped DUPLICATE; rejected DUPLICATE",
 			intents: []string{`01:00 "intent_id":"a",` + buy, `02:00 "intent_id":"a",` + buy, `02:00 "intent_id":"a","side":"sell","qty":1`},
+		},
+		{
+			name: "and so does an order of one run", bars: "100, 100, 100", decisions: "filled; skipped DUPLICATE; filled; filled",
+			fills: "01:00 buy 1 at 100; 02:00 buy 2 at 100; 02:00 buy 1 at 100",
+			intents: []string{
+				`01:00 "run_id":"r",` + buy, `02:00 "run_id":"r","reason":"again",` + buy,
+				`02:00 "run_id":"r","side":"buy","qty":2`, `02:00 "run_id":"s",` + buy,
+			},
 		},
 		{
 			name: "with no rules given, fine terms are taken", bars: "100, 100 100 99 100", intents: []string{`01:00 "side":"buy","qty":0.00005,"price":99.12345`},
@@ -315,6 +337,11 @@ func TestWaysOfWritingAt(t *testing.T) {
 		intent, err := backtest.ParseIntent([]byte(`{"action":"no_op","at":`+at+`}`), "ABC", bars.Options{})
 		require.NoError(t, err, at)
 		require.Equal(t, start, intent.At, at)
+	}
+	for _, at := range []string{"01/31/2024", "31/01/2024"} {
+		intent, err := backtest.ParseIntent([]byte(`{"action":"no_op","at":"`+at+`"}`), "ABC", bars.Options{})
+		require.NoError(t, err, at)
+		require.Equal(t, start.AddDate(0, 0, 30), intent.At, at)
 	}
 	for object, want := range map[string]string{
 		`{"action":"no_op"}`: "at: is required", `{"at":"soon"}`: "not a date", `{"at":"01/02/2024"}`: "--date-order",

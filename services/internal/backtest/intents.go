@@ -3,6 +3,7 @@ package backtest
 import (
 	"bytes"
 	"cmp"
+	"crypto/sha256"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -105,12 +106,16 @@ func Schedule(intents []Intent) {
 	first := map[engine.IntentKey]*Intent{}
 	for i := range intents {
 		in := &intents[i]
+		derived := in.ID == "" && in.RunID != ""
+		if derived {
+			in.ID = derivedID(in.Intent)
+		}
 		key := engine.IntentKey{Bot: in.Bot, ID: in.ID}
 		switch earlier := first[key]; {
 		case in.ID == "":
 		case earlier == nil:
 			first[key] = in
-		case sameContent(earlier.Intent, in.Intent):
+		case derived || sameContent(earlier.Intent, in.Intent):
 			in.repeat = &event.Receipt{Status: event.StatusSkipped, Detail: "a replay of the intent at " + earlier.At.Format(time.RFC3339)}
 		default:
 			in.repeat = &event.Receipt{Status: event.StatusRejected, Detail: "its intent_id was used for other content at " + earlier.At.Format(time.RFC3339)}
@@ -126,6 +131,14 @@ func Schedule(intents []Intent) {
 			in.ID += "x"
 		}
 	}
+}
+
+// derivedID keys an intent that has only a run_id by all that shapes its order, as trading.derived_id does.
+func derivedID(in event.Intent) event.IntentID {
+	in.Reason, in.Confidence, in.ExpiresAt, in.RiskVerdict, in.Context = "", nil, time.Time{}, nil, nil
+	content, _ := json.Marshal(in) // A valid intent always encodes.
+	sum := sha256.Sum256(content)
+	return event.IntentID(fmt.Sprintf("run-%x", sum[:16]))
 }
 
 func sameContent(a, b event.Intent) bool {

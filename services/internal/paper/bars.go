@@ -1,6 +1,8 @@
 package paper
 
 import (
+	"slices"
+
 	"github.com/sluice-trading/sluice/pkg/decimal"
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/market"
@@ -14,6 +16,8 @@ const (
 	atOpen
 	// withinBar is between OpenBar and CloseBar. An order placed then waits for the next bar.
 	withinBar
+	// atExtreme is the pause at the high or the low. An order placed then waits too.
+	atExtreme
 	toFirstExtreme
 	toSecondExtreme
 	atMid
@@ -27,7 +31,7 @@ const (
 type Watcher interface {
 	// Traded is called at the price at which an order has just changed, before the price moves on.
 	Traded(price decimal.Decimal)
-	// Reached is called at the bar's high and low.
+	// Reached is called at the bar's high and low. What it places waits for the next bar.
 	Reached(price decimal.Decimal)
 }
 
@@ -63,8 +67,10 @@ func (b *Broker) CloseBar(symbol event.Symbol, bar *market.Bar, watcher Watcher)
 		}
 	}
 	moveTo(toFirstExtreme, first)
+	k.stage = atExtreme
 	watcher.Reached(first)
 	moveTo(toSecondExtreme, second)
+	k.stage = atExtreme
 	watcher.Reached(second)
 	if b.settings.Fill == AtMid && !k.isCalm(bar.Low, bar.High) {
 		mid := bar.High.Add(bar.Low).Mul(half)
@@ -88,13 +94,21 @@ func (b *Broker) sees(k *book, o *placed) bool {
 	switch {
 	case k.stage == quoted:
 		return true
-	case o.placedIn == withinBar:
+	case o.placedIn == withinBar || o.placedIn == atExtreme || o.ReduceOnly && k.stoppedOut():
 		return false
 	case o.Type == event.Market:
 		return k.stage == b.settings.Fill.stage() && o.placedIn <= atOpen
+	case k.stage == atMid:
+		return o.placedIn == atMid
 	default:
-		return k.stage != atMid && (k.stage != toSecondExtreme || o.placedIn != toFirstExtreme)
+		return k.stage != toSecondExtreme || o.placedIn != toFirstExtreme
 	}
+}
+
+// stoppedOut reports whether an exit was sent at one of this bar's extremes, as an emulated stop is.
+// It waits for the next bar, and no target may get in ahead of it.
+func (k *book) stoppedOut() bool {
+	return slices.ContainsFunc(k.Open, func(o *placed) bool { return o.placedIn == atExtreme && o.ReduceOnly && o.Type == event.Market })
 }
 
 func (m FillMode) stage() stage {
