@@ -34,12 +34,12 @@ func describeAction(intent event.Intent) string {
 		return fmt.Sprintf("go %s %s for %s USD%s", strings.TrimPrefix(string(intent.Action), "open_"),
 			intent.Symbol, intent.SizeUSD, describePrices(intent.Terms))
 	case event.AdjustPosition:
-		return fmt.Sprintf("bring its position%s to %s USD", inSymbol, cmp.Or(intent.TargetSizeUSD, &decimal.Zero))
+		return fmt.Sprintf("bring its position%s to %s USD%s", inSymbol, cmp.Or(intent.TargetSizeUSD, &decimal.Zero), describePrices(intent.Terms))
 	case event.ClosePosition:
 		if intent.Fraction.IsPositive() && intent.Fraction.Less(decimal.One) {
-			return fmt.Sprintf("close %s of its position%s", intent.Fraction, inSymbol)
+			return fmt.Sprintf("close %s of its position%s%s", intent.Fraction, inSymbol, describePrices(intent.Terms))
 		}
-		return "close its position" + inSymbol
+		return "close its position" + inSymbol + describePrices(intent.Terms)
 	case event.CloseAllPositions:
 		return "close all its positions" + inSymbol
 	case event.AmendOrder:
