@@ -74,6 +74,12 @@ func compareHistory(ctx context.Context, r *rig, s settings) error {
 			if err != nil {
 				return err
 			}
+			// Or Postgres would still be tidying up after the flood that made the history.
+			for _, chore := range []string{"VACUUM ANALYZE", "CHECKPOINT"} {
+				if _, err := r.pool.Exec(ctx, chore); err != nil {
+					return err
+				}
+			}
 			var measured figures
 			var startUps []float64
 			for range s.rounds {
