@@ -15,7 +15,7 @@ import (
 // receiver alone. The database derives a missing ID from RunID, as that takes the account's mode.
 func (i Intent) Normalised() Intent {
 	i.Account = cmp.Or(Account(lowerASCII(trim(string(i.Account)))), DefaultAccount)
-	i.Symbol = i.Symbol.normalised()
+	i.Symbol = i.Symbol.Normalised()
 	i.Action, i.Outcome, i.Contingency = keyword(i.Action), keyword(i.Outcome), keyword(i.Contingency)
 	i.ExpiresAt = instant(i.ExpiresAt)
 	i.Terms = i.respelt()
@@ -109,7 +109,8 @@ func (t Terms) withDefaults() Terms {
 // BTC/USDT:USDT-270326, which must not pass for the perpetual.
 var pairSpelling = regexp.MustCompile(`^([^/: \t\r\n]+)/([^/: \t\r\n]+)(:[A-Z0-9]+)?$`)
 
-func (s Symbol) normalised() Symbol {
+// Normalised is the symbol in upper case, with a pair such as BTC/USDT written as BTCUSDT.
+func (s Symbol) Normalised() Symbol {
 	text := upperASCII(trim(string(s)))
 	if strings.Contains(text, "/") {
 		text = pairSpelling.ReplaceAllString(text, "$1$2")

@@ -66,7 +66,7 @@ func (c *Config) settleAccount(name event.Account) error {
 		a.Options[PaperStateOption] = c.besideFile(table+".options."+PaperStateOption, path)
 	}
 	for i, symbol := range a.Symbols {
-		a.Symbols[i] = event.Intent{Symbol: symbol}.Normalised().Symbol
+		a.Symbols[i] = symbol.Normalised()
 	}
 
 	var problems []error

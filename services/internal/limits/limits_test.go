@@ -97,6 +97,7 @@ var spellings = map[string]string{
 	"max_price_age=0":                               "!from 1ms",
 	"require_stop_loss=maybe":                       "!true or false",
 	"allowed_actions=buy":                           "!is not one of",
+	"allowed_symbols=btc/usdt BTCUSDT":              "BTCUSDT",
 	"allowed_symbols=,":                             "!at least one",
 	"allowed_symbols=*":                             "!not a symbol",
 	"daily_cap=1":                                   "!did you mean daily_notional_cap",

@@ -109,7 +109,12 @@ func hours(text string) (value, error) {
 	return value{text: h.String(), hours: h}, err
 }
 
-func symbols(text string) (value, error) { return list(strings.ToUpper(text), checkSymbol) }
+func symbols(text string) (value, error) {
+	return list(text, func(word string) (string, error) {
+		symbol := strings.ToUpper(string(event.Symbol(word).Normalised()))
+		return symbol, checkSymbol(symbol)
+	})
+}
 
 func checkSymbol(symbol string) error {
 	unfit := func(r rune) bool { return !unicode.IsPrint(r) || strings.ContainsRune(" ,*\uFFFD", r) }
@@ -129,22 +134,22 @@ var (
 
 func oneOrMore[Word ~string](known ...Word) parser {
 	return func(text string) (value, error) {
-		return list(strings.ToLower(text), func(word string) error {
+		return list(strings.ToLower(text), func(word string) (string, error) {
 			if !slices.Contains(known, Word(word)) {
-				return fmt.Errorf("%.64q is not one of %v", word, known)
+				return "", fmt.Errorf("%.64q is not one of %v", word, known)
 			}
-			return nil
+			return word, nil
 		})
 	}
 }
 
-func list(text string, check func(word string) error) (value, error) {
+func list(text string, read func(word string) (string, error)) (_ value, err error) {
 	words := strings.FieldsFunc(text, func(r rune) bool { return r == ',' || unicode.IsSpace(r) })
 	if len(words) == 0 {
 		return value{}, errors.New("must list at least one; to allow all, unset it")
 	}
-	for _, word := range words {
-		if err := check(word); err != nil {
+	for i, word := range words {
+		if words[i], err = read(word); err != nil {
 			return value{}, err
 		}
 	}

@@ -34,7 +34,7 @@ type InSymbol struct {
 	Symbol event.Symbol `query:"symbol"`
 }
 
-func (p InSymbol) symbol() event.Symbol { return event.Intent{Symbol: p.Symbol}.Normalised().Symbol }
+func (p InSymbol) symbol() event.Symbol { return p.Symbol.Normalised() }
 
 // InPeriod picks a span of time.
 type InPeriod struct {

@@ -65,9 +65,7 @@ func symbolFlag(cmd *cobra.Command, into *event.Symbol) {
 }
 
 // symbolOf spells a symbol as an intent's would be.
-func symbolOf(text string) event.Symbol {
-	return event.Intent{Symbol: event.Symbol(text)}.Normalised().Symbol
-}
+func symbolOf(text string) event.Symbol { return event.Symbol(text).Normalised() }
 
 // momentValue is a flag that holds a time, or a duration before now.
 type momentValue struct{ into *time.Time }
