@@ -7,6 +7,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/config"
 )
 
@@ -55,4 +56,42 @@ func TestNeitherACloseNorAListSendsAnOrderPastItsGoodTill(t *testing.T) {
 	require.Equal(t, "expired EXPIRED", w.submit("a", "close", closeIt+`,"price":100`+past))
 	w.submit("a", "list", `"orders":[{`+bid+`},{`+buyOne+`,"price":100`+past+`}]`)
 	require.Equal(t, []string{"expired", "3"}, []string{string(w.named("list-2").Status), w.held("a")})
+}
+
+func TestASlowCloseThatWasOvertakenLeavesTheNextPositionAlone(t *testing.T) {
+	for _, atOnce := range []string{closeIt, `"action":"close_all_positions"`} {
+		w := newWorld(t)
+		w.submit("a", "x", `"side":"buy","qty":8`)
+		w.submit("a", "slow", closeIt+inFourSlices)
+		w.offer("a", "now", atOnce)
+		w.submit("a", "again", `"side":"buy","qty":5`)
+		w.wait(time.Minute)
+		require.Equal(t, []string{"cancelled", "5"}, []string{w.outcome("slow"), w.held("a")}, atOnce)
+	}
+}
+
+func TestASlowCloseKeepsItsStopOutlastsAPartialCloseAndTellsOfAHalt(t *testing.T) {
+	w := newWorld(t)
+	w.submit("a", "x", `"side":"buy","qty":8,"sl_price":90`)
+	w.submit("a", "slow", closeIt+inFourSlices)
+	w.submit("a", "half", closeIt+`,"fraction":0.5`)
+	w.wait(15 * time.Second)
+	w.order(halt)
+	w.wait(time.Minute)
+	require.Equal(t, []string{"1 at 90"}, w.venue.stops())
+	require.Contains(t, w.steps("slow"), event.StepCancelled)
+	require.Contains(t, w.named("slow").Detail, "halted")
+}
+
+func TestAdjustDoesNotBuyBackWhatASlowCloseMayNeverSell(t *testing.T) {
+	w := newWorld(t)
+	w.submit("a", "x", `"side":"buy","qty":10`)
+	w.submit("a", "slow", closeIt+`,"price":120,"algo":{"name":"iceberg","display_qty":2}`)
+	require.Equal(t, "skipped", w.submit("a", "same", `"action":"adjust_position","target_size_usd":1000`))
+
+	w = newWorld(t)
+	w.submit("a", "x", `"side":"buy","qty":8`)
+	w.submit("a", "slow", closeIt+inFourSlices)
+	w.submit("a", "half", closeIt+`,"fraction":0.5`)
+	require.Equal(t, "skipped", w.submit("a", "flat", `"action":"adjust_position","target_size_usd":0`))
 }

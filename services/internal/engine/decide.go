@@ -22,6 +22,8 @@ type plan struct {
 	refused *draft
 	// inTheWay are the resting exits that must go before the position can be closed.
 	inTheWay []*tracked
+	// overtaken are the algorithms that were reducing a position which the drafts close whole.
+	overtaken []*tracked
 }
 
 var wait = plan{status: event.StatusPending}
@@ -155,6 +157,9 @@ func (e *Engine) carryOut(in *waiting, p plan) {
 	e.out.Intents = append(e.out.Intents, Outcome{
 		Key: in.Key(), Seq: in.Seq, Status: event.StatusAccepted, ClientID: p.drafts[0].ClientID, ApprovedBy: in.ApprovedBy,
 	})
+	for _, o := range p.overtaken { // Or they would go on to sell the bot's next position.
+		e.cancel(o, fmt.Sprintf("made way for %s, which closes the position", in.ID))
+	}
 	if first := p.drafts[0]; len(p.drafts) == 1 && first.stage == gate.Send {
 		e.send(e.create(first.Order, first.slot), first.judgement, in)
 		return

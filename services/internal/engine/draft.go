@@ -137,6 +137,11 @@ func (e *Engine) draftCloses(in *waiting) plan {
 		if left.IsPositive() && left.Greater(s.Qty.Abs().Sub(s.closing(terms.Side, &order.Order{}, false))) {
 			p.inTheWay = append(p.inTheWay, s.restingExits()...)
 		}
+		for _, o := range s.exits {
+			if o.Work.Run != nil && o.Unsent() && left.IsPositive() && left.Equal(s.Qty.Abs()) {
+				p.overtaken = append(p.overtaken, o)
+			}
+		}
 		for left.IsPositive() {
 			if terms.Qty = left; in.Algo == nil {
 				terms.Qty = decimal.Min(left, rules.LargestOrder(terms.Type).Or(left))
@@ -254,10 +259,14 @@ func size(in *waiting, s *slot) (event.Terms, *gate.Refusal) {
 // changeTo is what must be traded to bring the position to a target, beyond the orders that it has.
 // A resting exit may never fill, so it spares a reduction but is not made up for with an entry.
 func (s *slot) changeTo(target decimal.Decimal) decimal.Decimal {
-	missing := target.Sub(s.Qty).Sub(s.buying).Add(s.selling)
+	missing, unsure := target.Sub(s.Qty).Sub(s.buying).Add(s.selling), decimal.Zero
 	for _, o := range s.orders {
 		// A retry, or the rest of an algorithm, will trade as surely as a working order.
-		if o.Unsent() && !o.Type.HasTrigger() && !o.Work.Follows && o.Work.Cancel == nil {
+		switch {
+		case !o.Unsent() || o.Type.HasTrigger() || o.Work.Follows || o.Work.Cancel != nil:
+		case o.ReduceOnly && (o.Price.IsPositive() || o.Qty.Greater(s.Reducible(o.Side))):
+			unsure = unsure.Add(o.Side.Signed(o.Qty))
+		default:
 			missing = missing.Sub(o.Side.Signed(o.Qty))
 		}
 	}
@@ -265,7 +274,7 @@ func (s *slot) changeTo(target decimal.Decimal) decimal.Decimal {
 		none := &order.Order{}
 		return missing.Sub(s.closing(event.Buy, none, immediateOnly)).Add(s.closing(event.Sell, none, immediateOnly))
 	}
-	ifFilled, ifNot := after(false), after(true)
+	ifFilled, ifNot := after(false).Sub(unsure), after(true)
 	switch {
 	case ifFilled.Sign() != ifNot.Sign():
 		return decimal.Zero

@@ -7,6 +7,7 @@ import (
 
 	"github.com/sluice-trading/sluice/pkg/decimal"
 	"github.com/sluice-trading/sluice/services/internal/audit"
+	"github.com/sluice-trading/sluice/services/internal/ledger"
 	"github.com/sluice-trading/sluice/services/internal/market"
 	"github.com/sluice-trading/sluice/services/internal/order"
 )
@@ -125,6 +126,35 @@ func (e *Engine) setDrift(l *listing, drift decimal.Decimal) {
 		e.raise(AlertDrift, string(l.symbol), "%s", entry.Detail)
 	}
 	e.audit(entry)
+}
+
+// driftByLot splits the drift among the venue's lots. What belongs to none has no ID.
+func (l *listing) driftByLot() []order.Lot {
+	var gap ledger.Position
+	rest := l.drift
+	add := func(id order.LotID, qty decimal.Decimal) {
+		if id != "" {
+			gap.MoveLot(id, qty)
+			rest = rest.Sub(qty)
+		}
+	}
+	if l.seen != nil {
+		for _, lot := range l.seen.Lots {
+			add(lot.ID, lot.Qty)
+		}
+		for _, s := range l.slots {
+			for _, lot := range s.Lots {
+				add(lot.ID, lot.Qty.Neg())
+			}
+			for _, o := range s.orders {
+				for _, trade := range o.quarantine {
+					add(trade.Lot, trade.Side.Signed(trade.Qty).Neg())
+				}
+			}
+		}
+	}
+	gap.MoveLot("", rest)
+	return gap.Lots
 }
 
 // compareCash checks the balance. The venue's cash less its cost of positions moves by exactly our

@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/sluice-trading/sluice/pkg/event"
+	"github.com/sluice-trading/sluice/services/internal/command"
 	"github.com/sluice-trading/sluice/services/internal/engine"
 )
 
@@ -160,4 +161,18 @@ func TestACloseDoesNotWaitForAnOverfillInQuarantine(t *testing.T) {
 	w.wait(10 * time.Second)
 	require.True(t, w.alerted(engine.AlertOverfill))
 	require.Equal(t, "filled", w.submit("a", "c", closeIt))
+}
+
+func TestCancelAllKeepsTheStopsThatABotPlacedItself(t *testing.T) {
+	const bracket = `"contingency":"oto","orders":[{` + bid + `},{"side":"sell","price":110},{"side":"sell","type":"stop_market","trigger_price":80}]`
+	w := newWorld(t)
+	w.submit("a", "x", `"side":"buy","qty":2`)
+	w.submit("a", "stop", `"side":"sell","qty":2,"type":"stop_market","trigger_price":90,"reduce_only":true`)
+	w.submit("a", "entry", `"side":"buy","qty":2,"type":"stop_market","trigger_price":105`)
+	w.submit("b", "part", bracket)
+	w.submit("b", "none", bracket)
+	w.fill("part", "1")
+	require.Equal(t, command.Done, w.order(command.Command{Kind: event.CancelAll}))
+	require.Equal(t, []string{"2 at 90", "1 at 80"}, w.venue.stops())
+	require.Equal(t, 2, w.engine.Gauges().LiveOrders)
 }

@@ -121,17 +121,24 @@ func (e *Engine) cashFlow(flow order.CashFlow) {
 	}
 }
 
-// shareFunding divides a payment among the positions in proportion to their signed size.
+// shareFunding divides a payment among the positions in proportion to their signed size when it was made.
 func (e *Engine) shareFunding(l *listing, flow order.CashFlow) {
-	holders := slices.DeleteFunc(slices.Clone(l.slots), func(s *slot) bool { return s.Qty.IsZero() })
-	if l.net.IsZero() {
+	var holders []*slot
+	net := decimal.Zero
+	for _, s := range e.slots { // Those closed since are no longer among the listing's.
+		if s.listing == l && !s.QtyAt(flow.At).IsZero() {
+			holders, net = append(holders, s), net.Add(s.QtyAt(flow.At))
+		}
+	}
+	slices.SortFunc(holders, func(a, b *slot) int { return cmp.Or(cmp.Compare(a.Bot, b.Bot), cmp.Compare(a.ID, b.ID)) })
+	if net.IsZero() {
 		holders = []*slot{e.slot(event.ExternalBot, l, "")}
 	}
 	left := flow.Amount
 	for n, s := range holders {
 		part := left
 		if n < len(holders)-1 {
-			part = flow.Amount.Mul(s.Qty).Div(l.net).Round(8)
+			part = flow.Amount.Mul(s.QtyAt(flow.At)).Div(net).Round(8)
 		}
 		left = left.Sub(part)
 		e.bankIn(s.owner, flow.Currency, part)

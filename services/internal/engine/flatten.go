@@ -56,10 +56,12 @@ func (e *Engine) flattening(w *owner) bool {
 }
 
 // cancelAll spares stops and targets. They guard their positions to the last, and go when those do.
+// A cancel_all closes nothing, so it spares those that a bot placed itself too.
 func (e *Engine) cancelAll(g *goal) {
 	for _, o := range e.owner(g.Bot).liveOrders() {
 		closes := o.Role == order.Close || o.Bot == riskDesk || o.ReduceOnly && o.Immediate() && o.Working()
-		if !o.Role.Protective() && !closes {
+		guards := o.Role.Protective() || g.Kind == event.CancelAll && o.ReduceOnly && o.Type.HasTrigger()
+		if !guards && !closes {
 			e.cancel(o, g.reason())
 		}
 	}

@@ -100,11 +100,17 @@ func (e *Engine) acceptDrift(c command.Command) (string, error) {
 		return "", fmt.Errorf("there is no drift in %s", c.Args.Symbol)
 	}
 	drift := l.drift
-	trade := order.Trade{Side: event.SideOf(drift), Qty: drift.Abs()}
-	for _, share := range e.allocate(l, trade) {
-		e.transfer(share.slot, trade.Side.Signed(share.qty), l.quote.Mark, "", event.OriginAdjustment)
+	if !l.suspect.Equal(drift) || e.venue.Hedging && l.seen == nil {
+		e.surveys.wantFull = true
+		return "", fmt.Errorf("the drift of %s %s may be out of date, so the venue is being read again; try again if its alert still stands", drift, l.symbol)
 	}
-	l.traded(trade)
+	for _, part := range l.driftByLot() {
+		trade := order.Trade{Side: event.SideOf(part.Qty), Qty: part.Qty.Abs(), Lot: part.ID}
+		for _, share := range e.allocate(l, trade) {
+			e.transfer(share.slot, trade.Side.Signed(share.qty), l.quote.Mark, part.ID, event.OriginAdjustment)
+		}
+		l.traded(trade)
+	}
 	e.setDrift(l, decimal.Zero)
 	e.record.CashOffset = nil
 	return fmt.Sprintf("adjusted the books by %s %s at %s", drift, l.symbol, l.quote.Mark), nil

@@ -35,6 +35,7 @@ func drawIntent(t *rapid.T, w *world) string {
 		fmt.Sprintf(`%s,"price":"%s","algo":{"name":"iceberg","display_qty":0.5}`, terms, away(1)),
 		fmt.Sprintf(`"contingency":"oto","orders":[{%s},{"side":%q,"price":"%s"},{"side":%[2]q,"type":"stop_market","trigger_price":"%[4]s"}]`, terms, side.Opposite(), away(-3), away(3)),
 		closeIt,
+		closeIt + `,"algo":{"name":"twap","horizon_secs":3,"interval_secs":1}`,
 		`"action":"close_all_positions"`,
 		`"action":"cancel_order",` + other,
 		`"action":"cancel_all_orders"`,

@@ -104,6 +104,16 @@ func (t Totals) after(move Move) Totals {
 	return t
 }
 
+// QtyAt is the quantity at an earlier time, as far back as the recent moves reach.
+func (p *Position) QtyAt(at time.Time) decimal.Decimal {
+	for _, move := range p.recent {
+		if move.At.After(at) {
+			return move.before.Qty
+		}
+	}
+	return p.Qty
+}
+
 // Unrealised is the profit that closing at mark would realise.
 func (p *Position) Unrealised(mark, multiplier decimal.Decimal) decimal.Decimal {
 	return p.Qty.Mul(mark).Sub(p.Cost).Mul(multiplier)
