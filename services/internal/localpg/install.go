@@ -48,7 +48,9 @@ func findBinaries(ctx context.Context, major string) (string, error) {
 	}
 	best, bestMajor := "", oldestMajor-1
 	for _, dir := range dirs {
-		banner, _ := exec.CommandContext(ctx, filepath.Join(dir, "postgres"), "--version").Output()
+		probe := exec.CommandContext(ctx, filepath.Join(dir, "postgres"), "--version")
+		probe.Env = bareEnviron
+		banner, _ := probe.Output()
 		match := majorVersion.FindStringSubmatch(string(banner))
 		if match == nil || major != "" && match[1] != major {
 			continue

@@ -38,6 +38,9 @@ const (
 	lockWait = 10 * time.Second
 )
 
+// bareEnviron is all that a Postgres program gets, since our own environment may hold venue keys.
+var bareEnviron = []string{"PATH=/usr/bin:/bin", "LC_ALL=C", "TZ=UTC"}
+
 // Server describes a server, running or not.
 type Server struct {
 	Dir      string // holds all its files, and is made if missing
@@ -214,7 +217,7 @@ func (h *home) handOver(path string) error {
 func (h *home) command(name string, args ...string) *exec.Cmd {
 	cmd := exec.Command(filepath.Join(h.binaries, name), args...)
 	cmd.Dir = "/"
-	cmd.Env = []string{"PATH=/usr/bin:/bin", "LC_ALL=C", "TZ=UTC"}
+	cmd.Env = bareEnviron
 	cmd.ExtraFiles = []*os.File{h.dir}
 	cmd.SysProcAttr = &syscall.SysProcAttr{Credential: h.user}
 	return cmd
