@@ -158,8 +158,10 @@ func TestTheWebhook(t *testing.T) {
 
 	s.run("a strategy that goes flat opens nothing", func(s *site) {
 		for position, action := range map[string]string{"flat": "close_position", "short": "place_order"} {
-			receipt := post(s, alert(`"ticker":"XRPUSDT","action":"sell","contracts":1,"sl_price":9,"market_position":"`+position+`"`))
-			require.Equal(s, action, s.value("SELECT body->>'action' FROM trading.order_intents WHERE intent_id = $1", receipt.IntentID))
+			for _, sell := range []string{`"action":"sell"`, `"side":"SELL"`, `"action":"sell","reduce_only":false`, `"side":"sell","reduce_only":"False"`} {
+				receipt := post(s, alert(`"ticker":"XRPUSDT",`+sell+`,"contracts":1,"sl_price":9,"market_position":"`+position+`"`))
+				assert.Equal(s, action, s.value("SELECT body->>'action' FROM trading.order_intents WHERE intent_id = $1", receipt.IntentID), sell)
+			}
 		}
 	})
 

@@ -124,17 +124,22 @@ func (f fields) translate() error {
 	if symbol := f.text("symbol"); symbol != "" {
 		f.set("symbol", plainSymbol(symbol))
 	}
-	switch action := strings.ToLower(f.text("action")); action {
+	action := strings.ToLower(f.text("action"))
+	if side := strings.ToLower(f.text("side")); f["action"] == nil && (side == "buy" || side == "sell") {
+		action = side
+	}
+	switch action {
 	case "buy", "sell":
 		if side := f.text("side"); f["side"] != nil && !strings.EqualFold(side, action) {
 			return &event.FieldError{Field: "side", Problem: "contradicts action"}
 		}
 		delete(f, "action")
 		f.set("side", action)
-		if strings.EqualFold(f.text("market_position"), "flat") && f["reduce_only"] == nil {
+		mayOpen := f["reduce_only"] == nil || string(f["reduce_only"]) == "false" || strings.EqualFold(f.text("reduce_only"), "false")
+		if strings.EqualFold(f.text("market_position"), "flat") && mayOpen {
 			// We may hold less than the strategy thinks, or nothing, if its entry was refused or stopped out.
 			f.set("action", string(event.ClosePosition))
-			for _, name := range []string{"side", "qty", "sl_price", "tp_price", "leverage"} {
+			for _, name := range []string{"side", "qty", "sl_price", "tp_price", "leverage", "reduce_only"} {
 				delete(f, name)
 			}
 		}
