@@ -78,6 +78,15 @@ func TestAccess(t *testing.T) {
 		s.expect(http.StatusNotFound, bot, "DELETE /v1/orders/theirs", "")
 	})
 
+	s.run("a dry run is kept to the bot's accounts", func(s *site) {
+		s.exec("UPDATE trading.bots SET accounts = '{other}' WHERE bot_id = 'alpha'")
+		defer s.exec("UPDATE trading.bots SET accounts = NULL")
+		for _, route := range []string{"POST /v1/intents", "POST /v1/intents?dry_run=true"} {
+			require.Contains(s, s.expect(http.StatusUnprocessableEntity, bot, route, buy("astray")).body, "not granted")
+		}
+		require.Equal(s, "0", s.value("SELECT count(*) FROM trading.risk_commands"))
+	})
+
 	s.run("a bot gets the headroom that it shares, and none of the account's totals", func(s *site) {
 		s.exec(`UPDATE trading.accounts SET equity = 7123;
 			INSERT INTO trading.pnl_marks (account, bot_id, day, pnl, opening_pnl, peak_pnl, opening_equity)

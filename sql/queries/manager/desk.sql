@@ -1,3 +1,6 @@
+-- name: BotLacksAccount :one
+SELECT EXISTS (SELECT FROM trading.bots b WHERE b.bot_id = @bot_id AND @account::text <> ALL (b.accounts));
+
 -- name: BotLacksLiveGrant :one
 SELECT EXISTS (SELECT FROM trading.accounts a, trading.bots b
                WHERE a.account = @account AND a.mode = 'live' AND b.bot_id = @bot_id AND NOT b.live_granted);

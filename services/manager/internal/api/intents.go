@@ -6,6 +6,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"maps"
 	"reflect"
 	"strings"
@@ -17,7 +18,9 @@ import (
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/audit"
 	"github.com/sluice-trading/sluice/services/internal/desk"
+	"github.com/sluice-trading/sluice/services/internal/intake"
 	"github.com/sluice-trading/sluice/services/manager/internal/access"
+	"github.com/sluice-trading/sluice/services/manager/internal/managerdb"
 )
 
 // Submitting holds the options of every route that makes an intent.
@@ -185,6 +188,12 @@ func (s *Server) dryRun(ctx context.Context, intent event.Intent) (Answer, error
 	intent, err := c.atDoor().Bind(intent)
 	if err := cmp.Or(err, s.Throttle.Admit(c.Actor())); err != nil {
 		return Answer{}, err
+	}
+	// The database checks this as it stores an intent, which a dry run never does.
+	if lacks, err := managerdb.New(s.Pool).BotLacksAccount(ctx, string(intent.Bot), string(intent.Account)); err != nil {
+		return Answer{}, err
+	} else if lacks {
+		return Answer{}, fmt.Errorf("%w: bot %q is not granted account %q", intake.ErrAccount, intent.Bot, intent.Account)
 	}
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()

@@ -20,6 +20,17 @@ func (q *Queries) AccountEquity(ctx context.Context, account string) (decimal.De
 	return column_1, err
 }
 
+const botLacksAccount = `-- name: BotLacksAccount :one
+SELECT EXISTS (SELECT FROM trading.bots b WHERE b.bot_id = $1 AND $2::text <> ALL (b.accounts))
+`
+
+func (q *Queries) BotLacksAccount(ctx context.Context, botID string, account string) (bool, error) {
+	row := q.db.QueryRow(ctx, botLacksAccount, botID, account)
+	var exists bool
+	err := row.Scan(&exists)
+	return exists, err
+}
+
 const botLacksLiveGrant = `-- name: BotLacksLiveGrant :one
 SELECT EXISTS (SELECT FROM trading.accounts a, trading.bots b
                WHERE a.account = $1 AND a.mode = 'live' AND b.bot_id = $2 AND NOT b.live_granted)
