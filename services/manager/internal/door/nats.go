@@ -22,6 +22,12 @@ const (
 	laneLength = 1024
 )
 
+// queued is a request in its bot's lane.
+type queued struct {
+	*nats.Msg
+	arrived time.Time
+}
+
 // ServeNATS answers requests on intents.submit.<bot_id> until ctx ends. The NATS server's
 // permissions decide who may publish there, and so who speaks for the bot.
 func (d *Door) ServeNATS(ctx context.Context, conn *nats.Conn, log *slog.Logger, subscribed func()) error {
@@ -36,8 +42,8 @@ func (d *Door) ServeNATS(ctx context.Context, conn *nats.Conn, log *slog.Logger,
 	var workers sync.WaitGroup
 	defer workers.Wait()
 	// A lane lasts only while it has work. Its first request is the one being answered.
-	lanes, answered := map[string][]*nats.Msg{}, make(chan string)
-	start := func(request *nats.Msg) {
+	lanes, answered := map[string][]queued{}, make(chan string)
+	start := func(request queued) {
 		workers.Go(func() {
 			d.answer(ctx, request, log)
 			select {
@@ -52,8 +58,8 @@ func (d *Door) ServeNATS(ctx context.Context, conn *nats.Conn, log *slog.Logger,
 			lane := lanes[request.Subject]
 			if len(lane) >= 2*laneLength || len(lane) >= laneLength && !isExit(request) {
 				refuse(request, newProblem(http.StatusTooManyRequests, "throttled", "too many of this bot's requests are waiting"))
-			} else if lanes[request.Subject] = append(lane, request); len(lane) == 0 {
-				start(request)
+			} else if lanes[request.Subject] = append(lane, queued{request, time.Now()}); len(lane) == 0 {
+				start(lanes[request.Subject][0])
 			}
 		case subject := <-answered:
 			if lanes[subject] = lanes[subject][1:]; len(lanes[subject]) > 0 {
@@ -67,24 +73,28 @@ func (d *Door) ServeNATS(ctx context.Context, conn *nats.Conn, log *slog.Logger,
 	}
 }
 
-func (d *Door) answer(ctx context.Context, request *nats.Msg, log *slog.Logger) {
+func (d *Door) answer(ctx context.Context, request queued, log *slog.Logger) {
 	ctx, cancel := context.WithTimeout(ctx, submitTimeout)
 	defer cancel()
-	bot := botOf(request)
+	bot := botOf(request.Msg)
 	var receipt event.Receipt
 	intent, err := event.ParseIntent(request.Data)
+	if err == nil && !intent.IsExit() && time.Since(request.arrived) > submitTimeout {
+		// An intent's life starts when it is stored, so what piled up in an outage would trade as if new.
+		err = newProblem(http.StatusServiceUnavailable, "unavailable", "it waited too long behind the bot's earlier requests; repeat it with the same id")
+	}
 	if err == nil {
 		receipt, err = d.Submit(ctx, Caller{Name: "nats:" + string(bot), Bot: bot}, intent)
 	}
 	if err == nil {
-		reply(request, receipt)
+		reply(request.Msg, receipt)
 		return
 	}
 	problem := Problem(err)
 	if problem.Status == http.StatusInternalServerError {
 		log.Error("a NATS request failed", "bot_id", bot, "intent_id", intent.ID, "error", err)
 	}
-	refuse(request, problem)
+	refuse(request.Msg, problem)
 }
 
 func isExit(request *nats.Msg) bool {
