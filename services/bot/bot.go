@@ -67,18 +67,19 @@ func newTrader(cfg config.Config) (*trader, error) {
 	if err != nil {
 		return nil, fmt.Errorf("bot: %w", err)
 	}
-	pipeline := strategy.Pipeline{Strategy: chosen}
+	bars, err := newFeed(cmp.Or(settings.MarketURL, cfg.Accounts[spelt.Account].RestURL), spelt.Symbol, settings.Interval, chosen.Warmup())
+	if err != nil {
+		return nil, err
+	}
+	lateness := newLate(bars.interval)
+	pipeline := strategy.Pipeline{Strategy: chosen, Overlays: []strategy.Overlay{lateness}}
 	if settings.MaxBarRange.IsPositive() {
 		pipeline.Overlays = append(pipeline.Overlays, strategy.Volatility(settings.MaxBarRange))
 	}
 	if settings.CooldownBars > 0 {
 		pipeline.Overlays = append(pipeline.Overlays, strategy.Cooldown(int(settings.CooldownBars)))
 	}
-	bars, err := newFeed(cmp.Or(settings.MarketURL, cfg.Accounts[spelt.Account].RestURL), spelt.Symbol, settings.Interval, chosen.Warmup())
-	if err != nil {
-		return nil, err
-	}
-	return &trader{account: spelt.Account, feed: bars, pipeline: pipeline}, nil
+	return &trader{account: spelt.Account, feed: bars, pipeline: pipeline, late: lateness}, nil
 }
 
 // runSession trades for as long as one lease lasts.

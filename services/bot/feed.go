@@ -93,7 +93,7 @@ func (f *feed) untilNext() time.Duration {
 }
 
 // stale reports whether the newest bar is too old to trade on.
-func (f *feed) stale() bool { return time.Since(f.last) > 2*f.interval+time.Minute }
+func (f *feed) stale() bool { return time.Since(f.last) > 2*f.interval+longestDelay }
 
 func toBar(kline *futures.Kline) (market.Bar, error) {
 	var failures []error

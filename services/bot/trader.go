@@ -23,6 +23,7 @@ type trader struct {
 	account  event.Account
 	feed     *feed
 	pipeline strategy.Pipeline
+	late     *late // first in the pipeline
 	client   *sdk.Bot
 	log      *slog.Logger
 	signals  *prometheus.CounterVec
@@ -71,6 +72,7 @@ func (t *trader) act(ctx context.Context) error {
 		}
 	}
 	intents, vetoes := t.pipeline.Decide(held)
+	t.late.caughtUp = true
 	for _, intent := range intents {
 		intent.Account = t.account
 		if err := t.submit(ctx, intent); err != nil {
