@@ -62,6 +62,7 @@ func TestConsole(t *testing.T) {
 	step("a working order is cancelled", scene.cancel)
 	step("halt and resume work by keyboard", scene.haltAndResume)
 	step("a bot is paused and resumed", scene.pause)
+	step("the ticket keeps its bot, and tells a repeat from a new order", scene.repeatAnOrder)
 	step("a live order waits for approval", scene.approve)
 	step("a phone needs no sideways scrolling", scene.usePhone)
 	step("flatten is confirmed, and followed until flat", scene.flatten)
@@ -212,6 +213,33 @@ func (s scene) pause() {
 	s.confirm("Resume")
 	s.press("#refusals", "BOT_PAUSED")
 	s.sees("dialog tr", "while-paused")
+	s.closeDialog()
+}
+
+func (s scene) repeatAnOrder() {
+	s.press(".bar", "New order")
+	s.fill("qty", "1")
+	var epoch int64
+	require.NoError(s, s.stack.Pool.QueryRow(s.Context(), "SELECT trading.acquire_lease('manual', 'its own process', '1 hour')").Scan(&epoch))
+	s.sees("#bots", "Running")
+	require.Equal(s, "manual", evaluate[string](s.page, `() => document.querySelector('dialog [name=bot_id]').value`))
+	_, err := s.stack.Pool.Exec(s.Context(), "SELECT trading.release_lease('manual', $1)", epoch)
+	require.NoError(s, err)
+
+	s.until(`() => {
+		const real = fetch;
+		window.fetch = async (address, options) => {
+			const response = await real(address, options);
+			if (options.method !== 'POST') return response;
+			window.fetch = real;
+			throw new TypeError('the answer is lost');
+		};
+		return true;
+	}`)
+	s.press("dialog", "Buy BTCUSDT")
+	s.sees("dialog", "It may have gone through")
+	s.press("dialog", "Buy BTCUSDT")
+	s.sees("dialog", "MAX_ORDER_NOTIONAL", "Nothing new was sent")
 	s.closeDialog()
 }
 

@@ -19,12 +19,13 @@ export const mayOpenTicket = () => may('trade') && chosenAccount() && state.read
 export function openTicket() {
   const { account, mode } = chosenAccount();
   const firstSymbol = inAccount(state.symbols)[0]?.symbol ?? '';
+  // Listed once: were the chosen bot to drop out of a live list, the browser would pick another.
+  const bots = inAccount(state.status?.bots ?? []).filter(({ bot_id }) => mayTradeAs(bot_id)).map(({ bot_id }) => [bot_id, bot_id]);
   let answer, answered;
 
   function view(dialog) {
     const values = dialog.values();
     const { side = 'buy', type = 'market', symbol = firstSymbol, reduce_only } = values;
-    const bots = inAccount(state.status?.bots ?? []).filter(({ bot_id }) => mayTradeAs(bot_id)).map(({ bot_id }) => [bot_id, bot_id]);
     const listing = listingOf({ account, symbol: symbol.toUpperCase() });
     const amount = (name, props) => input(name, { inputmode: 'decimal', ...props });
     const unchanged = answer && answered === JSON.stringify(values);
