@@ -46,7 +46,7 @@ func Start(cmd *exec.Cmd, orphaned syscall.Signal) (*Process, error) {
 // way, unless revoke was called. The shell waits on a pipe that only the kernel closes.
 func AfterDeath(script string, args ...string) (revoke func(), err error) {
 	shell := exec.Command("/bin/sh", append([]string{"-c", "read -r _; " + script, "sh"}, args...)...)
-	shell.Env = []string{"PATH=" + os.Getenv("PATH")}
+	shell.Env = keyless()
 	shell.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	lifeline, err := shell.StdinPipe()
 	if err == nil {
@@ -66,6 +66,9 @@ func AfterDeath(script string, args ...string) (revoke func(), err error) {
 		<-done
 	}, nil
 }
+
+// keyless is the environment of a helper program. This process's own may hold venue keys.
+func keyless() []string { return []string{"PATH=" + os.Getenv("PATH")} }
 
 // PID returns the child's process id.
 func (p *Process) PID() int { return p.cmd.Process.Pid }
@@ -127,7 +130,9 @@ func SignalFamily(pid int, signal syscall.Signal) {
 func childrenOf(pid int) []int {
 	list, err := os.ReadFile(fmt.Sprintf("/proc/%d/task/%[1]d/children", pid))
 	if err != nil {
-		list, _ = exec.Command("pgrep", "-P", strconv.Itoa(pid)).Output()
+		pgrep := exec.Command("pgrep", "-P", strconv.Itoa(pid))
+		pgrep.Env = keyless()
+		list, _ = pgrep.Output()
 	}
 	var children []int
 	for field := range strings.FieldsSeq(string(list)) {
