@@ -6,6 +6,7 @@ import (
 	"net"
 	"strconv"
 	"sync"
+	"syscall"
 )
 
 // claims keeps the garbage collector from closing the sockets behind Claim.
@@ -39,8 +40,18 @@ func Claim(port int) bool {
 
 // IsFree reports whether a server could listen on a loopback port.
 func IsFree(port int) bool {
-	listener, err := net.Listen("tcp", Loopback(port))
-	return err == nil && listener.Close() == nil
+	// A child that was forked meanwhile would keep a copy of the probe, and so the port, for a moment.
+	syscall.ForkLock.RLock()
+	defer syscall.ForkLock.RUnlock()
+	probe, err := syscall.Socket(syscall.AF_INET, syscall.SOCK_STREAM, 0)
+	if err != nil {
+		return false
+	}
+	err = errors.Join(
+		syscall.SetsockoptInt(probe, syscall.SOL_SOCKET, syscall.SO_REUSEADDR, 1),
+		syscall.Bind(probe, &syscall.SockaddrInet4{Port: port, Addr: [4]byte{127, 0, 0, 1}}),
+	)
+	return errors.Join(err, syscall.Close(probe)) == nil
 }
 
 // Loopback returns the address of a port on this machine.

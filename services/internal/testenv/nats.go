@@ -32,6 +32,7 @@ func NATS(t testing.TB) *Server {
 // Start starts a stopped server on the same port, with the data that it had.
 func (s *Server) Start(t testing.TB) {
 	t.Helper()
+	awaitPort(t, s.port)
 	var err error
 	s.running, err = server.NewServer(&server.Options{
 		Host: "127.0.0.1", Port: s.port, JetStream: true, StoreDir: s.dir, NoLog: true, NoSigs: true,

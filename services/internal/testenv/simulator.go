@@ -20,6 +20,7 @@ type Exchange struct {
 	URL, StreamURL string
 	Key, Secret    string
 
+	port    int
 	options simulator.Options
 	stop    func() error
 }
@@ -36,7 +37,7 @@ func Simulator(t testing.TB, adjust ...func(*simulator.Options)) *Exchange {
 		change(&options)
 	}
 	options.Key, options.Secret = simulator.Credentials(options.Venue, options.Key, options.Secret)
-	x := &Exchange{Key: options.Key, Secret: options.Secret, options: options}
+	x := &Exchange{Key: options.Key, Secret: options.Secret, port: port, options: options}
 	x.Start(t)
 	x.URL, x.StreamURL = "http://"+x.options.Listen, "ws://"+x.options.Listen
 	x.Client = simctl.New(x.URL)
@@ -47,6 +48,7 @@ func Simulator(t testing.TB, adjust ...func(*simulator.Options)) *Exchange {
 // Start brings a stopped exchange back at the same address.
 func (x *Exchange) Start(t testing.TB) {
 	t.Helper()
+	awaitPort(t, x.port)
 	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", x.options.Listen)
 	require.NoError(t, err)
 	server, err := simulator.Open(Runtime(t), x.options)

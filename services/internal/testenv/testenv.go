@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/sluice-trading/sluice/services/internal/daemon"
 	"github.com/sluice-trading/sluice/services/internal/proc"
 )
@@ -45,6 +47,12 @@ func (l *testLog) Write(line []byte) (int, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.out.Write(line)
+}
+
+// awaitPort waits for a stopped server's port, of which a child that is being started can hold a copy.
+func awaitPort(t testing.TB, port int) {
+	t.Helper()
+	require.Eventually(t, func() bool { return proc.IsFree(port) }, patience, pollInterval, "port %d is taken", port)
 }
 
 // sharedDir returns a directory that lasts as long as this process, for what its tests share.
