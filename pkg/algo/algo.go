@@ -68,7 +68,7 @@ type Portfolio struct {
 type Plan struct {
 	// Spawn lists new children. Together they must be less than Primary.Left, or the run is ended.
 	Spawn []Child
-	// SendPrimary sends the primary order for all that is left, and finishes the run.
+	// SendPrimary finishes the run. Once each child has ended or rests, the primary order is sent for all that is left.
 	SendPrimary bool
 	// WakeAt asks for the next step. With none, only a child's end brings one.
 	WakeAt time.Time

@@ -187,6 +187,21 @@ func TestTWAPSumsExactlyThroughAnOutageWithoutABurst(t *testing.T) {
 	require.Equal(t, []string{"1.1 at 90"}, w.venue.stops())
 }
 
+func TestThePrimaryWaitsForWhatASliceLeavesUnfilled(t *testing.T) {
+	w := newWorld(t, func(w *world) { w.settings.Timing.InFlightThreshold.Duration = time.Hour })
+	w.offer("a", "x", `"side":"buy","qty":4,"algo":{"name":"twap","horizon_secs":2,"interval_secs":1}`)
+	// As on a polled venue, the answer is a bare acceptance, and the slice's end is heard after the primary is due.
+	call := w.takeCall()
+	slice := &toyOrder{Request: call.Request, status: event.StatusOpen}
+	slice.VenueID, w.venue.orders = "1", append(w.venue.orders, slice)
+	w.step(func() { w.engine.Reply(call, slice.report(), nil) })
+	w.wait(2 * time.Second)
+
+	slice.status = event.StatusExpired
+	w.fill("x-E1", "0.5")
+	require.Equal(t, []string{"filled", "4"}, []string{w.outcome("x"), w.held("a")})
+}
+
 func TestAHaltPauseCancelOrFlattenStopsAnAlgorithmForGood(t *testing.T) {
 	for _, kind := range []event.Command{event.Halt, event.PauseBot, event.CancelAll, event.FlattenAll, event.FlattenBot, ""} {
 		w := newWorld(t)

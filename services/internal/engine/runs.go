@@ -171,6 +171,9 @@ func (e *Engine) childFilled(child *tracked, qty decimal.Decimal) {
 	}
 }
 
+// mayHandBack reports whether a child may be about to end with quantity left, which only an unsent primary can take back.
+func (o *tracked) mayHandBack() bool { return o.Unsent() || o.Unconfirmed() || o.settling() }
+
 // childEnded gives what the child left unfilled back to its primary, and lets the algorithm react.
 func (e *Engine) childEnded(child *tracked) {
 	primary := e.orders.byClientID[child.Parent]

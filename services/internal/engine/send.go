@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"slices"
 	"strings"
 	"time"
 
@@ -57,6 +58,9 @@ func (e *Engine) release(o *tracked) {
 	}
 	if !o.Work.ExpiresAt.IsZero() {
 		e.wake(o.Work.ExpiresAt)
+	}
+	if o.Work.Run != nil && slices.ContainsFunc(o.children(), (*tracked).mayHandBack) {
+		return
 	}
 	if len(e.venue.Types) == 0 {
 		return // The first survey has yet to say what the venue takes, and the gate would refuse everything.
