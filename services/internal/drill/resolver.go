@@ -23,14 +23,15 @@ const (
 // absent: it looks at the venue, and runs `sluice orders resolve` if the order is not there.
 type resolver struct {
 	*rig
-	accepted map[order.ClientID]bool
-	// read is how many of the venue's orders are in accepted.
+	// listed are the orders that an operator would find at the venue.
+	listed map[order.ClientID]bool
+	// read is how many of the venue's orders have been considered for listed.
 	read int
 }
 
 // run goes on through rounds and lulls alike, since a flatten waits for it.
 func (r *resolver) run(ctx context.Context) {
-	r.accepted = map[order.ClientID]bool{}
+	r.listed = map[order.ClientID]bool{}
 	for timing.Sleep(ctx, resolveEvery) {
 		attempt, cancel := context.WithTimeout(ctx, issueTime)
 		if err := r.resolve(attempt); err != nil {
@@ -61,10 +62,12 @@ func (r *resolver) resolve(ctx context.Context) error {
 	}
 	r.read += len(orders)
 	for _, o := range orders {
-		r.accepted[r.venue.unwrap(o.ClientID)] = true
+		if !r.venue.hidesUnmatched || !o.FoundNoMatch() {
+			r.listed[r.venue.unwrap(o.ClientID)] = true
+		}
 	}
 	for _, o := range unknown {
-		if r.accepted[order.ClientID(o.ClientID)] || slices.ContainsFunc(waiting, func(c simctl.Conditional) bool { return isSetAs(o, c) }) {
+		if r.listed[order.ClientID(o.ClientID)] || slices.ContainsFunc(waiting, func(c simctl.Conditional) bool { return isSetAs(o, c) }) {
 			continue // Sluice must find it by itself.
 		}
 		_, err := r.desk.Record(ctx, desk.Request{

@@ -23,6 +23,8 @@ type venue struct {
 	options map[string]string
 	// noDeadline is true if the venue takes a request however late it comes, so that no order can be proved absent.
 	noDeadline bool
+	// hidesUnmatched is true if it does not list an order that ended at once with no fill.
+	hidesUnmatched bool
 	// polled is true if it has no streams to break.
 	polled bool
 	// attributes is true if its stops and targets belong to positions, and have no client ids.
@@ -75,7 +77,7 @@ var venues = map[config.VenueName]venue{
 		},
 		wrapping:   regexp.MustCompile(`^51c0ce00-([0-9a-f]{4})-4([0-9a-f]{3})-8([0-9a-f]{3})-([0-9a-f]{12})$`),
 		options:    map[string]string{"read_lag": "500ms", "rate_limit_pause": "250ms"},
-		noDeadline: true,
+		noDeadline: true, hidesUnmatched: true,
 	},
 }
 

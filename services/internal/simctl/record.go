@@ -80,6 +80,9 @@ type Order struct {
 	UpdatedAt  time.Time `json:"updated_at"`
 }
 
+// FoundNoMatch reports whether the order ended at once with nothing traded.
+func (o Order) FoundNoMatch() bool { return o.Expiry == ExpiredUnfilled && o.ExecutedQty.IsZero() }
+
 // Left is the quantity that has not traded.
 func (o Order) Left() decimal.Decimal { return decimal.Max(o.Qty.Sub(o.ExecutedQty), decimal.Zero) }
 

@@ -94,7 +94,7 @@ func showOrder(o simctl.Order) withStatus[fullOrder] {
 	status := cmp.Or(expiries[o.Expiry], "canceled")
 	if o.Status == event.StatusOpen || o.Status == event.StatusFilled {
 		status = string(o.Status)
-	} else if o.Expiry == simctl.ExpiredUnfilled && o.ExecutedQty.IsZero() {
+	} else if o.FoundNoMatch() {
 		status = "iocCancelRejected"
 	}
 	return withStatus[fullOrder]{shown, status, o.UpdatedAt.UnixMilli()}

@@ -56,11 +56,7 @@ func (s *server) freshness(*request) (face.Object, error) {
 	return face.Object{"as_of_time": s.past.asOf().UTC()}, nil
 }
 
-// unlisted orders are those that ended at once with no fill. The venue may well not keep them.
-func unlisted(o simctl.Order) bool {
-	return o.Expiry == simctl.ExpiredUnfilled && o.ExecutedQty.IsZero()
-}
-
+// orders leaves out those that found no match, since the venue may well not keep them.
 func (s *server) orders(r *request) (face.Object, error) {
 	wanted, window := r.query.Get("status"), s.window(r)
 	window.To = time.Time{} // The past leaves out what is too new.
@@ -71,7 +67,7 @@ func (s *server) orders(r *request) (face.Object, error) {
 		return s.Exchange.Orders(r.ticker(), window)
 	})
 	maps.DeleteFunc(found, func(_ int64, o simctl.Order) bool {
-		return unlisted(o) || !r.covers(o.Symbol) || !window.Holds(o.CreatedAt) || wanted != "" && wanted != status(o)
+		return o.FoundNoMatch() || !r.covers(o.Symbol) || !window.Holds(o.CreatedAt) || wanted != "" && wanted != status(o)
 	})
 	return paged(r, "orders", slices.SortedFunc(maps.Values(found), func(a, b simctl.Order) int {
 		return cmp.Or(a.CreatedAt.Compare(b.CreatedAt), cmp.Compare(a.ID, b.ID))
@@ -86,7 +82,7 @@ func (s *server) order(r *request) (face.Object, error) {
 		}
 		return nil
 	})[ref.ID]
-	if !found || unlisted(o) {
+	if !found || o.FoundNoMatch() {
 		return nil, errNotFound
 	}
 	return face.Object{"order": showOrder(o)}, nil
