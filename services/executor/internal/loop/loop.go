@@ -52,6 +52,8 @@ type term struct {
 	writer *books.Writer
 	engine *engine.Engine
 	clock  clock
+	// timer fires when the engine has asked to be woken.
+	timer *time.Timer
 
 	mail       *mailbox
 	intake     *intake
@@ -114,65 +116,92 @@ func (a *Account) Lead(ctx context.Context, lease *leader.Term) error {
 	return nil
 }
 
+// wakeUp is why the loop takes a turn.
+type wakeUp int
+
+const (
+	forMail wakeUp = iota
+	forCommand
+	forTimer
+	forSweep
+)
+
 func (t *term) run(ctx context.Context) error {
 	sweeps := time.NewTicker(sweepInterval)
 	defer sweeps.Stop()
-	timer := time.NewTimer(sweepInterval)
-	defer timer.Stop()
+	t.timer = time.NewTimer(sweepInterval)
+	defer t.timer.Stop()
 	stopping := ctx.Done()
 
-	for due, sweep, commanded := true, true, false; ; {
-		if t.backlogged() && (commanded || t.commandCame()) {
-			// It gets a step of its own, which is over sooner than one that carries a backlog too.
-			if err := t.step(nil, books.Wanted{}); err != nil {
-				return err
-			}
-			due = true
-		}
-		batch := t.mail.take()
-		for _, quote := range batch.quotes {
-			due = t.engine.Quote(quote) || due
-		}
-		for _, in := range batch.inputs {
-			t.inputs = append(t.inputs, in)
-			due = due || in.canWait == nil || len(t.inputs) >= maxInputs || !in.canWait(t.engine)
-		}
-		t.intake.receive(&batch)
-		if sweep || batch.resubscribed {
-			if err := t.intake.sweep(); err != nil {
-				return err
-			}
-			t.Metrics.observe(t.engine.Gauges(), t.Link.Budget(), len(t.intake.messages))
-			t.feeds.keepAlive()
-		}
-		if due || sweep || t.intake.hasWork() {
-			if err := t.step(t.inputs, t.intake.next()); err != nil {
-				return err
-			}
-			t.inputs = nil
-			timer.Reset(t.clock.until(t.engine.NextWake()))
+	for why := forSweep; ; {
+		if err := t.turn(why); err != nil {
+			return err
 		}
 		if t.draining && t.dispatcher.unanswered == 0 {
 			return nil
 		}
-		if due, sweep, commanded = false, false, false; t.intake.hasWork() {
+		if t.intake.hasWork() {
 			t.mail.ring()
 		}
 		select {
 		case <-t.mail.bell:
+			why = forMail
 		case <-t.Commands:
-			due, commanded = true, true
-		case <-timer.C:
-			due = true
+			why = forCommand
+		case <-t.timer.C:
+			why = forTimer
 		case <-sweeps.C:
-			sweep = true
+			why = forSweep
 		case <-stopping:
-			stopping, t.draining = nil, true
+			why, stopping, t.draining = forMail, nil, true
 			t.dispatcher.stopping.Store(true)
 		case <-t.ctx.Done():
 			return t.ctx.Err()
 		}
 	}
+}
+
+// turn takes in what has arrived, and steps if any of it cannot wait.
+func (t *term) turn(why wakeUp) error {
+	due := why != forMail
+	if t.backlogged() && (why == forCommand || t.commandCame()) {
+		// It gets a step of its own, which is over sooner than one that carries a backlog too.
+		if err := t.step(nil, books.Wanted{}); err != nil {
+			return err
+		}
+		due = true
+	}
+	batch := t.mail.take()
+	due = t.receive(&batch) || due
+	if why == forSweep || batch.resubscribed {
+		if err := t.intake.sweep(); err != nil {
+			return err
+		}
+		t.Metrics.observe(t.engine.Gauges(), t.Link.Budget(), len(t.intake.messages))
+		t.feeds.keepAlive()
+	}
+	if !due && !t.intake.hasWork() {
+		return nil
+	}
+	if err := t.step(t.inputs, t.intake.next()); err != nil {
+		return err
+	}
+	t.inputs = nil
+	t.timer.Reset(t.clock.until(t.engine.NextWake()))
+	return nil
+}
+
+// receive reports whether a quote or an input calls for a step.
+func (t *term) receive(arrived *batch) (due bool) {
+	for _, quote := range arrived.quotes {
+		due = t.engine.Quote(quote) || due
+	}
+	for _, in := range arrived.inputs {
+		t.inputs = append(t.inputs, in)
+		due = due || in.canWait == nil || len(t.inputs) >= maxInputs || !in.canWait(t.engine)
+	}
+	t.intake.receive(arrived)
+	return due
 }
 
 func (t *term) backlogged() bool { return t.ready && (t.engine.Waiting() > 0 || t.intake.hasWork()) }
