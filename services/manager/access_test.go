@@ -44,6 +44,14 @@ func TestAccess(t *testing.T) {
 
 	s.run("every route with every role", walkRoutes)
 
+	s.run("a new bot does not take another token's name", func(s *site) {
+		taken := s.addToken(tokens.Grant{Name: "bot-watcher", Role: tokens.Viewer})
+		s.expect(http.StatusConflict, admin, "POST /v1/bots", `{"bot_id":"watcher"}`)
+		s.expect(http.StatusOK, taken, "GET /v1/me", "")
+		s.expect(http.StatusNoContent, admin, "DELETE /v1/tokens/bot-watcher", "")
+		s.expect(http.StatusOK, admin, "POST /v1/bots", `{"bot_id":"watcher"}`)
+	})
+
 	s.run("only health is open, and metrics are elsewhere", func(s *site) {
 		s.expect(http.StatusOK, "", "GET /healthz", "")
 		s.expect(http.StatusOK, "", "GET /readyz", "")

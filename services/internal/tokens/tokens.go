@@ -110,9 +110,13 @@ func Add(ctx context.Context, tx pgx.Tx, actor string, grant Grant) (Issued, err
 	return issued, record(ctx, q, actor, grant.Bot, "token_added", fmt.Sprintf("token %s, with role %s", grant.Name, grant.Role))
 }
 
-// Replace is Add, after revoking any token of the same name.
+// Replace is Add, after revoking the grant's present token. Another grant's token of that name is left, and Add then fails.
 func Replace(ctx context.Context, tx pgx.Tx, actor string, grant Grant) (Issued, error) {
-	if err := Revoke(ctx, tx, actor, grant.Name); err != nil && !errors.Is(err, ErrUnknown) {
+	all, err := List(ctx, tx)
+	if err == nil && slices.ContainsFunc(all, func(t Token) bool { return t.Grant == grant && t.RevokedAt == nil }) {
+		err = Revoke(ctx, tx, actor, grant.Name)
+	}
+	if err != nil {
 		return Issued{}, err
 	}
 	return Add(ctx, tx, actor, grant)
