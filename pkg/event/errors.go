@@ -36,6 +36,14 @@ func (e *FieldError) within(parent string) *FieldError {
 	}
 }
 
+// hinting adds the right form to the error.
+func (e *FieldError) hinting(hint string) *FieldError {
+	if e == nil {
+		return nil
+	}
+	return &FieldError{Field: e.Field, Problem: e.Problem + "; " + hint}
+}
+
 // orNil keeps a nil pointer from becoming a non-nil error.
 func (e *FieldError) orNil() error {
 	if e == nil {
@@ -56,6 +64,9 @@ var otherNames = map[string]string{
 	"stop_loss": "sl_price", "sl": "sl_price", "take_profit": "tp_price", "tp": "tp_price",
 	"stop_price": "trigger_price", "tif": "time_in_force", "order_type": "type", "ticker": "symbol",
 	"pair": "symbol", "id": "intent_id", "client_order_id": "intent_id", "bot": "bot_id",
+	"algorithm": "algo", "exec_algorithm": "algo", "emulation_trigger": "emulate", "command": "action",
+	"expire_time": "good_till", "good_till_date": "good_till", "callback_rate": "trailing_percent",
+	"stop_loss_price": "sl_price", "take_profit_price": "tp_price",
 }
 
 func unknownField(key string, known []string) *FieldError {
@@ -74,7 +85,7 @@ func unknownField(key string, known []string) *FieldError {
 		}
 	}
 	if best == "" {
-		return refuse(printable(key), "unknown field")
+		return refuse(printable(key), "unknown field; the fields are %s", strings.Join(known, ", "))
 	}
 	return refuse(printable(key), "unknown field; did you mean %q?", best)
 }

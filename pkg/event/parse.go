@@ -60,7 +60,7 @@ func (i *Intent) read(key string, raw []byte) *FieldError {
 		return readText(raw, &i.Outcome)
 	case "algo":
 		i.Algo = &Algo{Params: map[string]decimal.Decimal{}}
-		return readObject(raw, nil, i.Algo.read)
+		return readObject(raw, nil, i.Algo.read).hinting(`an algo is written as {"name":"twap","horizon_secs":60,"interval_secs":5}`)
 	case "size_usd":
 		return readAmount(raw, &i.SizeUSD)
 	case "target_size_usd":

@@ -74,6 +74,33 @@ func TestMalformedAndOversizedInputIsExplained(t *testing.T) {
 	require.NoError(t, err)
 }
 
+func TestAGuessIsAnsweredWithTheRightForm(t *testing.T) {
+	const buy = `"side":"buy","qty":1,`
+	for members, want := range map[string]string{
+		buy + `"algo":"twap"`:                      `written as {"name":"twap",`,
+		buy + `"algo":{"name":"twap","params":{}}`: `written as {"name":"twap",`,
+		buy + `"algorithm":{}`:                     `did you mean "algo"?`,
+		buy + `"trailing_offset":1`:                "trigger_price, trailing_percent, sl_price",
+		buy + `"type":"stop_market","price":1`:     "a trigger goes in trigger_price",
+		buy + `"trigger_price":1`:                  "set type to stop_market",
+		`"order_id":"b","price":1`:                 "an action of amend_order or cancel_order or query_order",
+		`"action":"close_position","qty":1`:        "give a fraction",
+		`"orders":[{"symbol":"X"}]`:                "orders[0].symbol: unknown field; the fields are side, type, qty",
+	} {
+		_, err := event.ParseIntent([]byte(`{"intent_id":"a","symbol":"X",` + members + `}`))
+		require.ErrorContains(t, err, want)
+	}
+}
+
+func TestANullPriceIsAnAbsentOne(t *testing.T) {
+	const order = `{"intent_id":"a","symbol":"X","side":"buy","qty":1,"price":null`
+	intent, err := event.ParseIntent([]byte(order + `}`))
+	require.NoError(t, err)
+	require.Equal(t, event.Market, intent.Type)
+	_, err = event.ParseIntent([]byte(order + `,"type":"limit"}`))
+	require.EqualError(t, err, "price: is required for a limit order")
+}
+
 func TestNormalisedLeavesItsReceiverAlone(t *testing.T) {
 	intent := event.Intent{Orders: []event.Terms{{Side: "BUY"}}, Algo: &event.Algo{Name: "TWAP"}}
 	require.Equal(t, event.Buy, intent.Normalised().Orders[0].Side)

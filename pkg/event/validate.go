@@ -77,12 +77,31 @@ func (i *Intent) checkFields() *FieldError {
 	for _, field := range fields {
 		switch {
 		case field.given && !slices.Contains(shape.takes, field.name):
-			return refuse(field.name, "does not go with %s", i.Action)
+			return misplaced(field.name, i.Action)
 		case !field.given && missing == nil && slices.Contains(shape.needs, field.name):
 			missing = refuse(field.name, "is required for %s", i.Action)
 		}
 	}
 	return missing
+}
+
+// misplaced refuses a field that the action does not take.
+func misplaced(field string, action Action) *FieldError {
+	err := refuse(field, "does not go with %s", action)
+	switch {
+	case action == ClosePosition && field == "qty":
+		return err.hinting("give a fraction, or place a reduce_only order")
+	case action == PlaceOrder: // the default, so the action was probably forgotten
+		var takers []string
+		for _, other := range slices.Sorted(maps.Keys(shapes)) {
+			if other != NoOp && slices.Contains(shapes[other].takes, field) {
+				takers = append(takers, string(other))
+			}
+		}
+		return err.hinting("it needs an action of " + strings.Join(takers, " or "))
+	default:
+		return err
+	}
 }
 
 func (i *Intent) checkAction() *FieldError {
@@ -137,16 +156,17 @@ func (t *Terms) checkOrder() *FieldError {
 		field        string
 		value        decimal.Decimal
 		needs, takes bool
+		hint         string
 	}{
-		{"price", t.Price, priced, priced},
-		{"trigger_price", t.TriggerPrice, t.Type.HasTrigger() && !trailing, t.Type.HasTrigger()},
-		{"trailing_percent", t.TrailingPercent, trailing, trailing},
+		{"price", t.Price, priced, priced, "it is the limit of a limit or stop_limit order, and a trigger goes in trigger_price"},
+		{"trigger_price", t.TriggerPrice, t.Type.HasTrigger() && !trailing, t.Type.HasTrigger(), "set type to stop_market, stop_limit or take_profit"},
+		{"trailing_percent", t.TrailingPercent, trailing, trailing, "set type to trailing_stop"},
 	} {
 		if rule.value.IsZero() && rule.needs {
 			return refuse(rule.field, "is required for a %s order", t.Type)
 		}
 		if !rule.value.IsZero() && !rule.takes {
-			return refuse(rule.field, "does not go with a %s order", t.Type)
+			return refuse(rule.field, "does not go with a %s order", t.Type).hinting(rule.hint)
 		}
 	}
 	switch {
