@@ -80,7 +80,7 @@ func (d *Desk) Intent(ctx context.Context, scope Scope, id event.IntentID) (Inte
 }
 
 // Await updates the receipts until each intent has settled: its order rests or is final, its
-// algorithm has ended, or it waits for an operator to resume trading or to approve it.
+// algorithm has ended or rests, or it waits for an operator to resume trading or to approve it.
 // It outlasts an outage of Postgres. If ctx ends first, it returns the receipts that had not settled.
 func (d *Desk) Await(ctx context.Context, receipts ...*event.Receipt) (unsettled []*event.Receipt, err error) {
 	for _, receipt := range receipts {
@@ -124,6 +124,9 @@ func (d *Desk) refresh(ctx context.Context, receipts []*event.Receipt) ([]*event
 	}
 	waiting := slices.Clone(receipts)
 	for _, row := range rows {
+		if row.RestingChild != "" && !row.AlgoRunning && event.Status(row.Status) == event.StatusInitialised {
+			row.Status, row.Detail = string(event.StatusOpen), row.RestingChild+" rests, and its algorithm holds back the rest"
+		}
 		receipt := receipts[row.Place]
 		receipt.Status, receipt.Rule, receipt.Detail, receipt.Result = event.Status(row.Status), event.Rule(row.Rule), row.Detail, row.Result
 		if settled(row) {

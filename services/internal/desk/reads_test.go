@@ -166,7 +166,7 @@ func errorOf[T any](_ T, err error) error { return err }
 func TestAwaitKnowsWhenAnIntentHasSettled(t *testing.T) {
 	b := openBooks(t)
 	b.exec(`UPDATE trading.order_intents SET status = 'held', decided_at = NULL WHERE intent_id = 'no';
-		UPDATE trading.orders SET status = 'open' WHERE order_id = 'tw'`)
+		UPDATE trading.orders SET work = '{"algo": {"wake_at": "2030-01-01T00:00:00Z"}}' WHERE order_id = 'tw'`)
 	filled, resting := &event.Receipt{Bot: "alpha", IntentID: "a1"}, &event.Receipt{Bot: "beta", IntentID: "a1"}
 	held, algorithm := &event.Receipt{Bot: "alpha", IntentID: "no"}, &event.Receipt{Bot: "alpha", IntentID: "tw"}
 
@@ -186,6 +186,23 @@ func TestAwaitKnowsWhenAnIntentHasSettled(t *testing.T) {
 	require.NoError(t, err)
 	require.Equal(t, event.StatusHeld, held.Status)
 	require.Equal(t, event.StatusCancelled, algorithm.Status)
+}
+
+func TestAwaitEndsWhenAnAlgorithmRests(t *testing.T) {
+	b := openBooks(t)
+	await := func() *event.Receipt {
+		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+		defer cancel()
+		receipt := &event.Receipt{Bot: "alpha", IntentID: "tw"}
+		_, err := b.Await(ctx, receipt)
+		require.NoError(t, err)
+		require.Equal(t, event.StatusOpen, receipt.Status)
+		return receipt
+	}
+	require.Contains(t, await().Detail, "tw-E1 rests", "the primary waits for nothing but its child")
+
+	b.exec("UPDATE trading.orders SET status = 'open' WHERE order_id = 'tw'")
+	require.Empty(t, await().Detail)
 }
 
 func BenchmarkOrdersInAMillion(b *testing.B) {

@@ -122,17 +122,23 @@ WHERE a.id > (SELECT max(n.id) FROM trading.audit n) - @newest::bigint AND a.at 
 GROUP BY a.rule
 ORDER BY refusals DESC, a.rule;
 
+-- An algorithm runs while one of its orders neither rests nor has ended. A primary that has no step due, as an iceberg's,
+-- waits only for its children, so one of those that rests stands for it.
 -- name: OutcomeList :many
 SELECT wanted.place::int AS place,
        (CASE WHEN o.settling THEN i.status ELSE coalesce(o.status, i.status) END)::text AS status,
        coalesce(o.rule, i.rule)::text AS rule, coalesce(o.detail, i.detail)::text AS detail, i.result,
        coalesce(r.halted, false)::bool AS halted,
-       (o.algo IS NOT NULL AND EXISTS (
-           SELECT FROM trading.orders c
-           WHERE c.bot_id = i.bot_id AND c.intent_id = i.intent_id AND c.role IN ('primary', 'child')
-             AND c.status NOT IN ('filled', 'cancelled', 'expired', 'rejected', 'simulated')))::bool AS algo_running
+       coalesce(run.running, false)::bool AS algo_running, coalesce(run.resting_child, '')::text AS resting_child
 FROM (SELECT unnest(@bot_ids::text[]) AS bot_id, unnest(@intent_ids::text[]) AS intent_id,
              generate_subscripts(@bot_ids::text[], 1) - 1 AS place) wanted
 JOIN trading.order_intents i ON i.bot_id = wanted.bot_id AND i.intent_id = wanted.intent_id
 LEFT JOIN trading.orders o ON o.client_id = i.client_id
-LEFT JOIN trading.risk_state r ON r.account = i.account;
+LEFT JOIN trading.risk_state r ON r.account = i.account
+LEFT JOIN LATERAL (
+    SELECT bool_or(CASE WHEN c.role = 'primary' AND c.status = 'initialised' THEN c.work->'algo' ?| '{wake_at,due,finished}'
+                        ELSE c.status NOT IN ('open', 'partially_filled') OR c.settling OR c.work ? 'cancel' END) AS running,
+           min(c.order_id) FILTER (WHERE c.role = 'child') AS resting_child
+    FROM trading.orders c
+    WHERE o.algo IS NOT NULL AND c.bot_id = i.bot_id AND c.intent_id = i.intent_id AND c.role IN ('primary', 'child')
+      AND c.status NOT IN ('filled', 'cancelled', 'expired', 'rejected', 'simulated')) run ON true;

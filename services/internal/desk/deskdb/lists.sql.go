@@ -621,27 +621,34 @@ SELECT wanted.place::int AS place,
        (CASE WHEN o.settling THEN i.status ELSE coalesce(o.status, i.status) END)::text AS status,
        coalesce(o.rule, i.rule)::text AS rule, coalesce(o.detail, i.detail)::text AS detail, i.result,
        coalesce(r.halted, false)::bool AS halted,
-       (o.algo IS NOT NULL AND EXISTS (
-           SELECT FROM trading.orders c
-           WHERE c.bot_id = i.bot_id AND c.intent_id = i.intent_id AND c.role IN ('primary', 'child')
-             AND c.status NOT IN ('filled', 'cancelled', 'expired', 'rejected', 'simulated')))::bool AS algo_running
+       coalesce(run.running, false)::bool AS algo_running, coalesce(run.resting_child, '')::text AS resting_child
 FROM (SELECT unnest($1::text[]) AS bot_id, unnest($2::text[]) AS intent_id,
              generate_subscripts($1::text[], 1) - 1 AS place) wanted
 JOIN trading.order_intents i ON i.bot_id = wanted.bot_id AND i.intent_id = wanted.intent_id
 LEFT JOIN trading.orders o ON o.client_id = i.client_id
 LEFT JOIN trading.risk_state r ON r.account = i.account
+LEFT JOIN LATERAL (
+    SELECT bool_or(CASE WHEN c.role = 'primary' AND c.status = 'initialised' THEN c.work->'algo' ?| '{wake_at,due,finished}'
+                        ELSE c.status NOT IN ('open', 'partially_filled') OR c.settling OR c.work ? 'cancel' END) AS running,
+           min(c.order_id) FILTER (WHERE c.role = 'child') AS resting_child
+    FROM trading.orders c
+    WHERE o.algo IS NOT NULL AND c.bot_id = i.bot_id AND c.intent_id = i.intent_id AND c.role IN ('primary', 'child')
+      AND c.status NOT IN ('filled', 'cancelled', 'expired', 'rejected', 'simulated')) run ON true
 `
 
 type OutcomeListRow struct {
-	Place       int32
-	Status      string
-	Rule        string
-	Detail      string
-	Result      []byte
-	Halted      bool
-	AlgoRunning bool
+	Place        int32
+	Status       string
+	Rule         string
+	Detail       string
+	Result       []byte
+	Halted       bool
+	AlgoRunning  bool
+	RestingChild string
 }
 
+// An algorithm runs while one of its orders neither rests nor has ended. A primary that has no step due, as an iceberg's,
+// waits only for its children, so one of those that rests stands for it.
 func (q *Queries) OutcomeList(ctx context.Context, botIds []string, intentIds []string) ([]OutcomeListRow, error) {
 	rows, err := q.db.Query(ctx, outcomeList, botIds, intentIds)
 	if err != nil {
@@ -659,6 +666,7 @@ func (q *Queries) OutcomeList(ctx context.Context, botIds []string, intentIds []
 			&i.Result,
 			&i.Halted,
 			&i.AlgoRunning,
+			&i.RestingChild,
 		); err != nil {
 			return nil, err
 		}
