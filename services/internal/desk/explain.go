@@ -181,6 +181,9 @@ func tellStep(o Order, step order.Moment) string {
 	switch step.Step {
 	case event.StepInitialised:
 		what = "was created to " + describeTerms(o.Terms, o.Symbol)
+		if o.reshaped() {
+			what = "was created. Its latest terms are to " + describeTerms(o.Terms, o.Symbol)
+		}
 	case event.StepDenied:
 		what = "was denied by Sluice"
 	case event.StepEmulated:
@@ -197,6 +200,12 @@ func tellStep(o Order, step order.Moment) string {
 		what = "was " + words(step.Step)
 	}
 	return sentence(fmt.Sprintf("Order %s %s%s", o.OrderID, what, because("", step.Detail)))
+}
+
+// reshaped reports whether the order's terms may differ from those it began with, which are not kept.
+func (o Order) reshaped() bool {
+	return o.Algo != "" && o.Role == order.Primary ||
+		slices.ContainsFunc(o.History, func(m order.Moment) bool { return m.Step == event.StepUpdated })
 }
 
 func tellFill(fill event.Fill) string {
