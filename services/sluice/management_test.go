@@ -76,8 +76,8 @@ func TestOrderTypesAndCommands(t *testing.T) {
 		s.sluice("amend one --qty 0.02 --price 59100")
 		require.Equal(s, "59100", s.newOrders()[0].Price.String())
 		require.Contains(s, s.sluice("orders book BTCUSDT"), "59100")
-		require.Contains(s, string(s.submit(`{"intent_id":"q1","action":"query_order","order_id":"one"}`, "done").Result), `"59100"`)
-		require.Contains(s, string(s.submit(`{"intent_id":"q2","action":"query_account"}`, "done").Result), `"five"`)
+		require.Contains(s, s.sluice("query one"), `"59100"`)
+		require.Contains(s, s.sluice("query"), `"five"`)
 
 		s.sluice("bot add other")
 		s.submit(`{"intent_id":"theft","bot_id":"other","action":"cancel_order","order_id":"one"}`, "rejected NO_SUCH_ORDER")
@@ -104,8 +104,8 @@ func TestOrderTypesAndCommands(t *testing.T) {
 	})
 
 	o.step("an iceberg shows one slice at a time", func(s scene) {
-		s.submit(intent("berg", `"side":"buy","qty":"0.025","price":"59000","algo":{"name":"iceberg","display_qty":"0.01"}`), "pending", "--wait=false")
-		s.await("buy 0.01 open", s.venueOrders)
+		s.submit(intent("berg", `"side":"buy","qty":"0.025","price":"59000","algo":{"name":"iceberg","display_qty":"0.01"}`), "open")
+		require.Equal(s, "buy 0.01 open", s.venueOrders())
 		s.fillOldest("0.01")
 		s.await("buy 0.01 filled, buy 0.01 open", s.venueOrders)
 		s.sluice("halt")

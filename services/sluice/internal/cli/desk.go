@@ -31,7 +31,7 @@ const (
 // deskCommands are the commands that read the books or act on them.
 func (a *app) deskCommands() []*cobra.Command {
 	return []*cobra.Command{
-		a.submitCommand(), a.cancelCommand(), a.amendCommand(), a.closeCommand(),
+		a.submitCommand(), a.cancelCommand(), a.amendCommand(), a.closeCommand(), a.queryCommand(),
 		a.statusCommand(), a.ordersCommand(), a.fillsCommand(), a.positionsCommand(), a.intentsCommand(),
 		a.auditCommand(), a.explainCommand(), a.alertsCommand(), a.deadLettersCommand(),
 		a.haltCommand(), a.resumeCommand(), a.pauseCommand(), a.reduceOnlyCommand(), a.cancelAllCommand(), a.flattenCommand(),

@@ -27,7 +27,7 @@ func (a *app) ordersCommand() *cobra.Command {
 			}
 		},
 	}
-	cmd := &cobra.Command{Use: "orders", Short: "List orders"}
+	cmd := &cobra.Command{Use: "orders", Short: "List orders", SuggestFor: []string{"book"}}
 	scopeFlags(cmd, &list.filter.Scope)
 	symbolFlag(cmd, &list.filter.Symbol)
 	nameFlag(cmd, &list.filter.IntentID, "intent", "only the orders of this intent")

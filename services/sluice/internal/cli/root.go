@@ -62,6 +62,7 @@ func Main(args []string, stdin io.Reader, stdout, stderr io.Writer) int {
 	root.PersistentFlags().StringVar(&a.dir, "dir", "", "the local stack's `directory` (default $SLUICE_DIR, or .sluice)")
 	root.AddCommand(a.commands()...)
 	root.AddCommand(a.deskCommands()...)
+	root.SetFlagErrorFunc(listFlags)
 	root.SetArgs(args)
 	root.SetIn(stdin)
 	root.SetOut(stdout)
@@ -77,6 +78,14 @@ func Main(args []string, stdin io.Reader, stdout, stderr io.Writer) int {
 	context.AfterFunc(ctx, stop)
 	cmd, err := root.ExecuteContextC(ctx)
 	return a.report(cmd, err)
+}
+
+// listFlags answers an unknown flag with those that the command has.
+func listFlags(cmd *cobra.Command, err error) error {
+	if !strings.HasPrefix(err.Error(), "unknown flag") {
+		return err
+	}
+	return fmt.Errorf("%w. The flags are:\n%s", err, cmd.Flags().FlagUsages())
 }
 
 // instrument notes when a command starts, has it show its form after wrong arguments, and makes a

@@ -23,6 +23,8 @@ func TestExitStatusTellsMisuseFromFailure(t *testing.T) {
 		{[]string{"bot", "list", "--dir", dir}, 1, "start one with `sluice up`"},
 		{[]string{"bot", "list", "--dir", dir, "--json"}, 1, `{"error":"no stack is running`},
 		{[]string{"upp"}, 2, "Did you mean"},
+		{[]string{"modify", "a"}, 2, "amend"},
+		{[]string{"amend", "a", "--stop-loss", "1"}, 2, "the new sl_price"},
 		{[]string{"up", "--port", "70000"}, 2, "--port"},
 		{[]string{"run"}, 2, "needs one of"},
 		{[]string{"run", "nothing"}, 2, "unknown command"},

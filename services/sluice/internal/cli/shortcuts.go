@@ -72,6 +72,7 @@ func (a *app) cancelCommand() *cobra.Command {
 func (a *app) amendCommand() *cobra.Command {
 	intent := event.Intent{Action: event.AmendOrder}
 	cmd := &cobra.Command{Use: "amend ORDER", Short: "Change an order's quantity, price, stop or target", Args: cobra.ExactArgs(1)}
+	cmd.SuggestFor = []string{"modify"}
 	for name, into := range map[string]*decimal.Decimal{
 		"qty": &intent.Qty, "price": &intent.Price, "trigger-price": &intent.TriggerPrice,
 		"sl-price": &intent.StopLoss, "tp-price": &intent.TakeProfit,
@@ -88,6 +89,7 @@ func (a *app) closeCommand() *cobra.Command {
 	var intent event.Intent
 	var all bool
 	cmd := &cobra.Command{Use: "close SYMBOL | --all", Short: "Close one or all of one bot's positions", Args: cobra.MaximumNArgs(1)}
+	cmd.SuggestFor = []string{"close-all"}
 	cmd.Flags().BoolVar(&all, "all", false, "every position of the bot")
 	amountFlag(cmd, &intent.Fraction, "fraction", "the part to close, up to 1")
 	amountFlag(cmd, &intent.Price, "price", "close with a limit order at this price")
@@ -100,6 +102,18 @@ func (a *app) closeCommand() *cobra.Command {
 			intent.Action = event.CloseAllPositions
 		default:
 			intent.Action, intent.Symbol = event.ClosePosition, event.Symbol(args[0])
+		}
+		return nil
+	})
+}
+
+func (a *app) queryCommand() *cobra.Command {
+	intent := event.Intent{Action: event.QueryAccount}
+	cmd := &cobra.Command{Use: "query [ORDER]", Short: "Ask the executor about one of a bot's orders, or its account", Args: cobra.MaximumNArgs(1)}
+	cmd.SuggestFor = []string{"account"}
+	return a.shortcut(cmd, &intent, func(args []string) error {
+		if len(args) > 0 {
+			intent.Action, intent.OrderID = event.QueryOrder, event.OrderID(args[0])
 		}
 		return nil
 	})
