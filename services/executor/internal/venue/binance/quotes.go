@@ -11,6 +11,7 @@ import (
 
 	"github.com/sluice-trading/sluice/pkg/decimal"
 	"github.com/sluice-trading/sluice/pkg/event"
+	"github.com/sluice-trading/sluice/services/executor/internal/venue"
 	"github.com/sluice-trading/sluice/services/executor/internal/venue/transport"
 	"github.com/sluice-trading/sluice/services/internal/market"
 	"github.com/sluice-trading/sluice/services/internal/order"
@@ -88,7 +89,7 @@ func (a *adapter) converter(symbol event.Symbol) event.Symbol {
 // StreamQuotes implements venue.Streamer. It holds a connection for each feed, because Binance serves
 // books and mark prices on different routes. The mark comes every second, and is the heartbeat.
 func (a *adapter) StreamQuotes(ctx context.Context, symbol event.Symbol, onQuote func(market.Quote)) error {
-	quote, err := a.Quote(ctx, symbol)
+	quote, err := a.Quote(venue.Urgent(ctx), symbol) // Emulated stops wait for this stream.
 	if err != nil {
 		return err
 	}

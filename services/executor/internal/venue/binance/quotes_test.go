@@ -10,7 +10,9 @@ import (
 	"github.com/gorilla/websocket"
 	"github.com/stretchr/testify/require"
 
+	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/market"
+	"github.com/sluice-trading/sluice/services/internal/order"
 )
 
 func TestAContractPricedInACoinIsValuedInUSDT(t *testing.T) {
@@ -54,4 +56,20 @@ func TestAContractPricedInACoinIsValuedInUSDT(t *testing.T) {
 		}
 	})
 	require.Equal(t, []string{"3000", "3500"}, worth)
+}
+
+func TestAPriceStreamOpensOnTheBudgetThatIsHeldBackForExits(t *testing.T) {
+	s := newStub(t)
+	s.answer("GET /fapi/v1/premiumIndex", http.StatusOK, `{"markPrice":"60000"}`)
+	s.handle("GET /fapi/v1/depth", func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("X-MBX-USED-WEIGHT-1M", "2000")
+		_, _ = fmt.Fprint(w, `{}`)
+	})
+	_, _ = s.Quote(t.Context(), "BTCUSDT") // Its answer shows the rest of the budget spent.
+	_, err := s.Quote(t.Context(), "BTCUSDT")
+	requireFailure(t, err, order.NeverLeft, event.RateLimited)
+
+	var marks []string
+	_ = s.StreamQuotes(t.Context(), "BTCUSDT", func(quote market.Quote) { marks = append(marks, quote.Mark.String()) })
+	require.Equal(t, []string{"60000"}, marks)
 }
