@@ -180,6 +180,23 @@ func TestFills(t *testing.T) {
 			name: "but not a close that came after", bars: "100, 100 103 90 92",
 			intents: []string{`01:00 "type":"stop_market","trigger_price":102,"sl_price":95,` + buy}, fills: "01:00 buy 1 at 102; 01:00 sell 1 at 95",
 		},
+		{
+			name: "nor a bar that reaches the target too", bars: "100, 100 110 94 100",
+			intents: []string{`01:00 "type":"stop_market","trigger_price":101,` + bracket}, fills: "01:00 buy 1 at 101; 01:00 sell 1 at 95",
+		},
+		{
+			name: "whichever extreme is the nearer", bars: "100, 100 110 94 100", fills: "01:00 sell 1 at 99; 01:00 buy 1 at 105",
+			intents: []string{`01:00 "side":"sell","qty":1,"type":"stop_market","trigger_price":99,"sl_price":105,"tp_price":95`},
+		},
+		{
+			name: "a breakout whose stop is untouched takes its target", bars: "100, 100 110 96 100",
+			intents: []string{`01:00 "type":"stop_market","trigger_price":101,` + bracket}, fills: "01:00 buy 1 at 101; 01:00 sell 1 at 105",
+		},
+		{
+			name: "a stop that has fired gets the volume ahead of its entry", bars: "100, 100, 100 100 90 90, 89, 88, 87",
+			intents: []string{`01:00 "side":"buy","qty":5,"sl_price":95`}, adjust: func(s *backtest.Settings) { s.Broker.ParticipationPct = num("10") },
+			fills: "01:00 buy 1 at 100; 02:00 buy 1 at 100; 03:00 sell 1 at 89; 04:00 sell 1 at 88",
+		},
 		{name: "a target misses such a high", bars: "100, 100 110 97 99", intents: []string{`01:00 "price":98,` + bracket}, fills: "01:00 buy 1 at 98"},
 		{name: "a stop on the way down", bars: "100, 100 100 90 99", intents: []string{`01:00 "price":98,` + bracket}, fills: "01:00 buy 1 at 98; 01:00 sell 1 at 95"},
 		{

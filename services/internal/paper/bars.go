@@ -55,6 +55,7 @@ func (b *Broker) OpenBar(symbol event.Symbol, bar *market.Bar, watcher Watcher) 
 // came first, so the one that hurts the position does: a stop wins over a target.
 func (b *Broker) CloseBar(symbol event.Symbol, bar *market.Bar, watcher Watcher) {
 	k := b.book(symbol)
+	k.low, k.high = bar.Low, bar.High
 	first, second := bar.Low, bar.High
 	if held := k.Position.Qty.Sign(); held < 0 || held == 0 && len(k.Open) > 0 && bar.High.Sub(bar.Open).Less(bar.Open.Sub(bar.Low)) {
 		first, second = second, first
@@ -109,6 +110,26 @@ func (b *Broker) sees(k *book, o *placed) bool {
 // It waits for the next bar, and no target may get in ahead of it.
 func (k *book) stoppedOut() bool {
 	return slices.ContainsFunc(k.Open, func(o *placed) bool { return o.placedIn == atExtreme && o.ReduceOnly && o.Type == event.Market })
+}
+
+// stopBefore returns the stop, if any, that takes the place of a target which is about to fill. A stop that was
+// placed part-way through the bar may have come after the extreme that touches it, but the doubt goes against the position.
+func (k *book) stopBefore(target *placed) *placed {
+	if !target.ReduceOnly || target.Type != event.TakeProfit && target.Type != event.Limit || k.stage < toFirstExtreme || k.stage > toClose {
+		return nil
+	}
+	worst := k.low
+	if target.Side == event.Buy {
+		worst = k.high
+	}
+	for _, o := range k.Open {
+		if o.Type == event.StopMarket && o.awaitsTrigger() && o.ReduceOnly && o.Side == target.Side && o.placedIn >= toFirstExtreme {
+			if _, touched := o.Trigger.Observe(worst); touched {
+				return o
+			}
+		}
+	}
+	return nil
 }
 
 func (m FillMode) stage() stage {

@@ -104,14 +104,17 @@ func (b *Broker) sweep(k *book, to decimal.Decimal, now time.Time, watcher Watch
 			if !met {
 				continue
 			}
-			if distance := at.Sub(k.Mark).Abs(); next == nil || distance.Less(nearest) {
+			if distance := at.Sub(k.Mark).Abs(); next == nil || distance.Less(nearest) || o.firedExit() && !next.firedExit() && distance.Equal(nearest) {
 				next, nextAt, nearest = o, at, distance
 			}
 		}
 		if next == nil {
 			break
 		}
-		if !nearest.IsZero() {
+		if stop := k.stopBefore(next); stop != nil {
+			next = stop
+			k.setPrice(stop.Trigger.Price)
+		} else if !nearest.IsZero() {
 			k.setPrice(nextAt)
 		}
 		if b.act(k, next, now); watcher != nil && len(b.events) > 0 {

@@ -44,8 +44,10 @@ type book struct {
 	bid, ask decimal.Decimal
 	// toBuy and toSell are what is left to fill in this bar or quote, where participation is limited.
 	toBuy, toSell decimal.Decimal
-	stage         stage
-	calm          calm
+	// low and high are the present bar's.
+	low, high decimal.Decimal
+	stage     stage
+	calm      calm
 }
 
 // placed is an order that the broker accepted.
@@ -74,6 +76,9 @@ func (o *placed) is(ref order.Ref) bool {
 func (o *placed) leaves() decimal.Decimal { return o.Qty.Sub(o.Executed) }
 
 func (o *placed) awaitsTrigger() bool { return o.Type.HasTrigger() && !o.Triggered }
+
+// firedExit reports whether the order is an exit that has fired, and so has first call on scarce volume.
+func (o *placed) firedExit() bool { return o.ReduceOnly && o.Triggered }
 
 func (o *placed) report() order.Report {
 	return order.Report{
