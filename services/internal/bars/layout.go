@@ -33,9 +33,10 @@ type layout struct {
 	delimiter byte
 	// firstRow is the number of the first line that may hold a bar.
 	firstRow int
-	header   []string
 	// metaTrader is set if the header is MetaTrader 5's.
 	metaTrader bool
+	// indexed is set if the time is in a first column with no name, where pandas writes its index.
+	indexed bool
 	// start holds the date, and the time of day too unless clock does.
 	start, clock, volume int
 	prices               [4]int
@@ -64,7 +65,7 @@ func findLayout(from lines, options Options) (*layout, error) {
 			switch missing := l.readHeader(fields); {
 			case len(missing) == 0:
 				l.firstRow++
-				return l, nil
+				return l, l.passLabels(from)
 			case looksLikeBar(fields):
 				// Columns under names that we do not know could be in any order.
 				return l, cmp.Or(unknownHeader, l.assumeColumns(fields))
@@ -105,9 +106,12 @@ func (l *layout) readHeader(fields []string) (missing []string) {
 		}
 		return absent
 	}
-	if l.start = find(startNames...); l.start == absent {
+	switch l.start = find(startNames...); {
+	case l.start == absent && find("", "unnamed0") == 0:
+		l.start, l.indexed = 0, true
+	case l.start == absent:
 		missing = append(missing, "time")
-	} else if names[l.start] == "date" {
+	case names[l.start] == "date":
 		l.clock = find("time")
 	}
 	for i, name := range priceNames {
@@ -115,13 +119,33 @@ func (l *layout) readHeader(fields []string) (missing []string) {
 			missing = append(missing, name)
 		}
 	}
-	l.header, l.volume, l.metaTrader = names, find(volumeNames...), slices.Contains(fields, "<TICKVOL>")
+	l.volume, l.metaTrader = find(volumeNames...), slices.Contains(fields, "<TICKVOL>")
 	l.fewest, l.most = max(l.start, l.clock, slices.Max(l.prices[:]))+1, len(names)
 	return missing
 }
 
+// passLabels moves firstRow past the lines in which yfinance names its ticker and its index.
+func (l *layout) passLabels(from lines) error {
+	for l.indexed {
+		fields, line, err := l.nextRow(from)
+		if err != nil {
+			break // The next reading meets it again.
+		}
+		switch label := columnName(fields[0]); {
+		case label == "ticker" && len(slices.Compact(fields[1:])) > 1:
+			return &LineError{line, errors.New("the file has columns for several tickers; save one to a file")}
+		case label != "ticker" && (len(fields) > 1 || !slices.Contains(startNames, label)):
+			return nil
+		}
+		l.firstRow = line + 1
+	}
+	return nil
+}
+
+// isHeader reports whether a row names the columns that the file is being read by.
 func (l *layout) isHeader(fields []string) bool {
-	return slices.EqualFunc(fields, l.header, func(field, name string) bool { return columnName(field) == name })
+	named := layout{clock: absent}
+	return len(named.readHeader(fields)) == 0 && named.start == l.start && named.clock == l.clock && named.prices == l.prices && named.volume == l.volume
 }
 
 // looksLikeBar is lenient, so that a broken first row is reported rather than passed over as a title.
@@ -137,7 +161,7 @@ func looksLikeBar(fields []string) bool {
 
 // assumeColumns takes the order that Binance and MetaTrader 4 share. MetaTrader has the time of day apart.
 func (l *layout) assumeColumns(fields []string) error {
-	l.header, l.start, l.clock = nil, 0, absent
+	l.start, l.clock, l.indexed = 0, absent, false
 	open := 1
 	if strings.Contains(fields[1], ":") {
 		l.clock, open = 1, 2
@@ -208,10 +232,18 @@ func isBlank(text string) bool {
 	return slices.Contains([]string{"", "-", "nan", "null", "n/a", "na"}, strings.ToLower(text))
 }
 
+// floatNoise is how far, as a share of itself, a price that was adjusted in floating point may stray outside its bar.
+var floatNoise = decimal.New(1, 14)
+
 func checkRange(b *market.Bar) error {
+	if b.Open.Greater(b.High) || b.Close.Greater(b.High) || b.Open.Less(b.Low) || b.Close.Less(b.Low) {
+		high, low := decimal.Max(b.High, decimal.Max(b.Open, b.Close)), decimal.Min(b.Low, decimal.Min(b.Open, b.Close))
+		if high.Sub(b.High).Add(b.Low.Sub(low)).Greater(high.Mul(floatNoise)) {
+			return fmt.Errorf("open %s and close %s must lie between low %s and high %s", b.Open, b.Close, b.Low, b.High)
+		}
+		b.High, b.Low = high, low
+	}
 	switch {
-	case b.Open.Greater(b.High) || b.Close.Greater(b.High) || b.Open.Less(b.Low) || b.Close.Less(b.Low):
-		return fmt.Errorf("open %s and close %s must lie between low %s and high %s", b.Open, b.Close, b.Low, b.High)
 	case !b.Low.IsPositive():
 		return fmt.Errorf("low is %s; prices must be above 0", b.Low)
 	case b.Volume.IsNegative():
@@ -223,7 +255,7 @@ func checkRange(b *market.Bar) error {
 // settle reads on until the rows prove the date order and the decimal mark, where those matter.
 func (l *layout) settle(from lines) error {
 	var dateDoubt, markDoubt error
-	orderMatters := true
+	orderMatters, evidence := true, orderEvidence{possible: dateOrders}
 	for l.DecimalMark == "" || l.DateOrder == "" && orderMatters {
 		fields, line, err := l.nextRow(from)
 		if errors.Is(err, io.EOF) {
@@ -236,11 +268,14 @@ func (l *layout) settle(from lines) error {
 		}
 		if date, clock := l.timeText(fields); l.DateOrder == "" && orderMatters {
 			var parts dateParts
-			if orderMatters = parts.scan(date) && parts.scan(clock) && parts.yearLast(); orderMatters {
-				l.DateOrder = parts.provenOrder()
-				if _, err := l.time(date, clock); dateDoubt == nil && errors.Is(err, errAmbiguousDate) {
-					dateDoubt = &LineError{line, err}
+			if parts.scan(date) && parts.scan(clock) && parts.needsOrder() {
+				if l.DateOrder = evidence.add(&parts); dateDoubt == nil {
+					if _, err := parts.ownOrder(date); err != nil {
+						dateDoubt = &LineError{line, err}
+					}
 				}
+			} else {
+				orderMatters = dateDoubt != nil // A broken row or a second header does not end the search.
 			}
 		}
 		for _, column := range append(l.prices[:], l.volume) {

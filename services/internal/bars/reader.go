@@ -7,18 +7,20 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"time"
 
 	"github.com/sluice-trading/sluice/services/internal/market"
 )
 
-// DateOrder says how to read a date such as 01/02/2024.
+// DateOrder says how to read a date such as 01/02/2024 or 24-01-02.
 type DateOrder string
 
 // Date orders.
 const (
 	DayFirst   DateOrder = "dmy"
 	MonthFirst DateOrder = "mdy"
+	YearFirst  DateOrder = "ymd"
 )
 
 // DecimalMark says how to read a number such as 1,234.
@@ -42,8 +44,8 @@ type Options struct {
 // Validate says what is wrong with the options, if anything.
 func (o Options) Validate() error {
 	switch {
-	case o.DateOrder != "" && o.DateOrder != DayFirst && o.DateOrder != MonthFirst:
-		return fmt.Errorf("the date order is %q; it must be %s or %s", o.DateOrder, DayFirst, MonthFirst)
+	case o.DateOrder != "" && !slices.Contains(dateOrders, o.DateOrder):
+		return fmt.Errorf("the date order is %q; it must be %s, %s or %s", o.DateOrder, DayFirst, MonthFirst, YearFirst)
 	case o.DecimalMark != "" && o.DecimalMark != Point && o.DecimalMark != Comma:
 		return fmt.Errorf("the decimal mark is %q; it must be %s or %s", o.DecimalMark, Point, Comma)
 	}

@@ -111,11 +111,17 @@ func forms(t testing.TB) map[string]string {
 		"gzip":                  gzipped(t, binance),
 		"TradingView": "time,open,high,low,close,\"MA, 20\",Volume,Volume MA\n2024-01-13T00:00:00+01:00,60000.5,60100,59900.25,60050,NaN,12.5,\n" +
 			"2024-01-12T19:00:00-05:00,60050,60200,60000,60150.75,1,3,2\n",
-		"MetaTrader 4":         strings.NewReplacer("-", ".", " ", ",").Replace(rows),
-		"MetaTrader 5":         utf16(t, unicode.LittleEndian, unicode.UseBOM, metaTrader5),
-		"UTF-16 with no BOM":   utf16(t, unicode.BigEndian, unicode.IgnoreBOM, header+rows),
-		"newest first, zipped": zipped(t, "Prices\n"+header+second+"\n"+first, "a.csv"),
-		"joined files":         header + first + "\n\ufeff" + header + second,
+		"MetaTrader 4":                strings.NewReplacer("-", ".", " ", ",").Replace(rows),
+		"MetaTrader 5":                utf16(t, unicode.LittleEndian, unicode.UseBOM, metaTrader5),
+		"UTF-16 with no BOM":          utf16(t, unicode.BigEndian, unicode.IgnoreBOM, header+rows),
+		"newest first, zipped":        zipped(t, "Prices\n"+header+second+"\n"+first, "a.csv"),
+		"joined files":                header + first + "\n\ufeff" + header + second,
+		"Binance, old and new joined": strings.Replace(binance, "\n", "\nopen_time,open,high,low,close,volume,close_time\n", 1),
+		"pandas index":                ",Open,High,Low,Close,Volume\n" + rows,
+		"yfinance": "Price,Close,High,Low,Open,Volume\nTicker,A,A,A,A,A\nDatetime,,,,,\n" +
+			"2024-01-12 23:00:00+00:00,60050,60100,59900.25,60000.5,12.5\n2024-01-13 00:00:00+00:00,60150.75,60200,60000,60050,3\n",
+		"British short years":          header + strings.NewReplacer("2024-01-12", "12/01/24", "2024-01-13", "13/01/24").Replace(rows),
+		"joined, the order shown late": strings.NewReplacer("2024-01-12", "01/12/2024", "2024-01-13", "01/13/2024").Replace(header + first + "\n" + header + second),
 		"European spreadsheet": "sep=;\nBitcoin, hourly;;;;;\n;;;;;\nCLOSE;Low;High;Open;Date;Volume\n60.050;59.900,25;60.100;60.000,5;12.01.2024 23:00;12,5\n;;;;;\n" +
 			"60 150,75;60\u00a0000;60200;60050;13.01.2024 00:00;3\n\n",
 		"American spreadsheet": "Date, Open, High, Low, Close, Volume\n1/12/24 11:00 PM, \"$60,000.50\",\"60,100\",59900.25,60050,12.5\n1/13/24 12:00 AM,60050,60200,60000,60150.75,3\n",
@@ -177,8 +183,35 @@ func TestOptionsSettleWhatTheFileCannot(t *testing.T) {
 		require.NoError(t, err)
 		require.Equal(t, []string{want}, got)
 	}
-	_, err := readAll(path, bars.Options{DateOrder: "ymd"})
-	require.ErrorContains(t, err, "must be dmy or mdy")
+	_, err := readAll(path, bars.Options{DateOrder: "ydm"})
+	require.ErrorContains(t, err, "must be dmy, mdy or ymd")
+}
+
+func TestAYearOfTwoDigitsMayComeFirst(t *testing.T) {
+	want := []string{"2024-01-13T00:00:00Z 1 1 1 1 0", "2024-01-14T00:00:00Z 1 1 1 1 0"}
+	for _, mark := range []string{"-", "/", "."} {
+		path := write(t, header+strings.ReplaceAll("24-01-13,1,1,1,1\n24-01-14,1,1,1,1\n", "-", mark))
+		_, err := readAll(path, bars.Options{})
+		require.ErrorContains(t, err, "could have its day or its year first, and no other date settles it; give --date-order dmy or ymd")
+		got, err := readAll(path, bars.Options{DateOrder: bars.YearFirst})
+		require.NoError(t, err)
+		require.Equal(t, want, got)
+	}
+	for text, day := range map[string]string{"99-01-13": "1999-01-13", "13-01-99": "1999-01-13", "13/1/24": "2024-01-13", "01/13/24": "2024-01-13"} {
+		at, err := bars.ParseTime(text, bars.Options{})
+		require.NoError(t, err)
+		require.Equal(t, day, at.Format(time.DateOnly))
+	}
+	_, err := bars.ParseTime("24-01-13", bars.Options{})
+	require.ErrorContains(t, err, "--date-order")
+	_, err = bars.ParseTime("13-01-2024", bars.Options{DateOrder: bars.YearFirst})
+	require.ErrorContains(t, err, "not a date and time in the order ymd")
+}
+
+func TestAnAdjustedCloseMayPassItsHighByAFloatsError(t *testing.T) {
+	got, err := readAll(write(t, header+"2024-01-12,23.5,23.834373474121090,23,23.834373474121094,1\n"), bars.Options{})
+	require.NoError(t, err)
+	require.Equal(t, []string{"2024-01-12T00:00:00Z 23.5 23.834373474121094 23 23.834373474121094 1"}, got)
 }
 
 func TestAFaultNamesItsLineAndCause(t *testing.T) {
@@ -205,6 +238,9 @@ func TestAFaultNamesItsLineAndCause(t *testing.T) {
 		`line 1: the header has no column named low`:                               "time,open,high,close\n2024-01-01,1,1,1\n",
 		`line 1: the header has no column named time or open or high or low or cl`: "Zeit,Schluss,Hoch,Tief,Start\n2024-01-01,1,1,1,1\n",
 		`line 2: the line is longer than 65536 bytes`:                              header + strings.Repeat("1", 70_000),
+		`line 2: the file has columns for several tickers`:                         "Price,Close,Close,High,High,Low,Low,Open,Open\nTicker,A,B,A,B,A,B,A,B\n",
+		`line 2: "45000" is not a date`:                                            ",open,high,low,close\n45000,1,1,1,1\n",
+		`line 4: "time" is not a date`:                                             header + rows + "time,close,high,low,open,volume\n",
 		`a header but no bars`:                                                     header,
 		`found no bars`:                                                            "",
 		`holds 2 files`:                                                            zipped(t, rows, "a.csv", "b.csv"),

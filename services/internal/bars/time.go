@@ -1,8 +1,6 @@
 package bars
 
 import (
-	"cmp"
-	"errors"
 	"fmt"
 	"strconv"
 	"strings"
@@ -10,8 +8,6 @@ import (
 
 	"github.com/sluice-trading/sluice/pkg/decimal"
 )
-
-var errAmbiguousDate = errors.New("could have its day or its month first, and no other date settles it; give --date-order dmy or mdy")
 
 // ParseTime reads one time, in any form that the time of a bar may have.
 func ParseTime(text string, options Options) (time.Time, error) {
@@ -28,9 +24,12 @@ func (l *layout) time(date, clock string) (time.Time, error) {
 	}
 	var parts dateParts
 	read := parts.scan(date) && parts.scan(clock)
-	order := cmp.Or(l.DateOrder, parts.provenOrder())
-	if read && parts.yearLast() && order == "" && parts.date[0] != parts.date[1] {
-		return time.Time{}, fmt.Errorf("the date %.40q %w", date, errAmbiguousDate)
+	order := l.DateOrder
+	if order == "" && read && parts.needsOrder() {
+		var err error
+		if order, err = parts.ownOrder(date); err != nil {
+			return time.Time{}, err
+		}
 	}
 	if at, ok := parts.time(order, l.Location); read && ok {
 		return at.UTC(), nil
@@ -39,7 +38,7 @@ func (l *layout) time(date, clock string) (time.Time, error) {
 	switch {
 	case strings.Contains(strings.ToUpper(text), "E+"):
 		return time.Time{}, fmt.Errorf("the time %.40q was rounded by a spreadsheet; format the column as a whole number and save it again", text)
-	case read && parts.yearLast() && l.DateOrder != "":
+	case read && parts.needsOrder() && l.DateOrder != "":
 		return time.Time{}, fmt.Errorf("%.40q is not a date and time in the order %s", text, l.DateOrder)
 	}
 	return time.Time{}, fmt.Errorf("%.40q is not a date and time, such as 2024-01-31 09:30 or a Unix time", text)
@@ -69,7 +68,7 @@ func (l *layout) numericTime(text string) (time.Time, bool) {
 	// As Unix times these would be in the 1970s or the 2600s; they are dates with no separators.
 	compact := (digits == 12 || digits == 14) && (text[:2] == "19" || text[:2] == "20")
 	switch {
-	case digits == 5 && l.clock == absent:
+	case digits == 5 && l.clock == absent && !l.indexed: // An index may just number the rows.
 		return time.Date(1899, time.December, 30+int(n), 0, 0, int(scaled(24*60*60)), 0, l.Location), true
 	case digits == 9 || digits == 10:
 		return time.Unix(n, scaled(int64(time.Second))), true
@@ -228,30 +227,16 @@ func (p *dateParts) scanOffset(text string) bool {
 	return valueOf(hours) <= 14 && valueOf(minutes) < 60
 }
 
-// yearLast reports whether the date is three numbers whose first two are a day and a month, in some order.
-func (p *dateParts) yearLast() bool { return p.dates == 3 && p.dateDigits[0] <= 2 }
-
-// provenOrder is the only order in which a yearLast date makes sense, if there is just one.
-func (p *dateParts) provenOrder() DateOrder {
-	switch {
-	case p.date[1] > 12:
-		return MonthFirst
-	case p.date[0] > 12 || p.dotted: // Those who write dates with dots put the day first.
-		return DayFirst
-	}
-	return ""
-}
-
 func (p *dateParts) calendar(order DateOrder) (year int, month time.Month, day int) {
 	yearAt, monthAt, dayAt := 0, 1, 2
 	switch {
-	case p.month != 0 && p.dateDigits[0] == 4:
+	case p.month != 0 && (p.dateDigits[0] == 4 || order == YearFirst && p.dateDigits[1] <= 2):
 		dayAt = 1
 	case p.month != 0:
 		yearAt, dayAt = 1, 0
-	case p.yearLast() && order == MonthFirst:
+	case p.needsOrder() && order == MonthFirst:
 		yearAt, monthAt, dayAt = 2, 0, 1
-	case p.yearLast():
+	case p.needsOrder() && order == DayFirst:
 		yearAt, dayAt = 2, 0
 	}
 	year, month, day = p.date[yearAt], p.month, p.date[dayAt]

@@ -93,7 +93,7 @@ func (a *app) backtestCommand() *cobra.Command {
 	flags.StringVar((*string)(&rules.Quote), "currency", "", "the `currency` of prices and the account (default: from the symbol)")
 	flags.StringVar((*string)(&rules.Class), "asset-class", string(market.Crypto), "the `class`, which sets trading hours: forex, equity and so on")
 
-	flags.StringVar((*string)(&f.reading.DateOrder), "date-order", "", "the `order` of a date such as 01/02/2024: dmy or mdy")
+	flags.StringVar((*string)(&f.reading.DateOrder), "date-order", "", "the `order` of a date such as 01/02/24: dmy, mdy or ymd")
 	flags.StringVar((*string)(&f.reading.DecimalMark), "decimal-mark", "", "the `mark` in a number such as 1,234: point or comma")
 	flags.StringVar(&f.zone, "time-zone", "UTC", "the `zone` of times that name none, such as Europe/London or +02:00")
 	flags.StringVar(&f.report, "report", "backtest.html", "the `file` to write the HTML report to")
