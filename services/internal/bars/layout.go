@@ -50,7 +50,7 @@ var errNoBars = errors.New("found no bars: expected a header with time, open, hi
 
 func findLayout(from lines, options Options) (*layout, error) {
 	options.Location = cmp.Or(options.Location, time.UTC)
-	var unknownHeader error
+	var fault error
 	for titles := 0; titles <= mostTitleLines; {
 		line, number, err := from.next()
 		if errors.Is(err, io.EOF) {
@@ -67,17 +67,20 @@ func findLayout(from lines, options Options) (*layout, error) {
 				l.firstRow++
 				return l, l.passLabels(from)
 			case looksLikeBar(fields):
-				// Columns under names that we do not know could be in any order.
-				return l, cmp.Or(unknownHeader, l.assumeColumns(fields))
+				err := l.assumeColumns(fields)
+				if err == nil {
+					return l, fault // Columns under names that we do not know could be in any order.
+				}
+				fault = cmp.Or(fault, err) // If a header follows, this was a title.
 			case len(missing) <= 2 || len(fields) >= 5:
-				unknownHeader = &LineError{number, fmt.Errorf("the header has no column named %s", strings.Join(missing, " or "))}
+				fault = &LineError{number, fmt.Errorf("the header has no column named %s", strings.Join(missing, " or "))}
 			}
 		}
 		if strings.Trim(line, " \t;|,") != "" {
 			titles++
 		}
 	}
-	return nil, cmp.Or(unknownHeader, errNoBars)
+	return nil, cmp.Or(fault, errNoBars)
 }
 
 // columnName reduces "<OPEN>", "Open price" and "open (USD)" to one form.
@@ -134,7 +137,7 @@ func (l *layout) passLabels(from lines) error {
 		switch label := columnName(fields[0]); {
 		case label == "ticker" && len(slices.Compact(fields[1:])) > 1:
 			return &LineError{line, errors.New("the file has columns for several tickers; save one to a file")}
-		case label != "ticker" && (len(fields) > 1 || !slices.Contains(startNames, label)):
+		case label != "ticker" && !slices.Contains(startNames, label):
 			return nil
 		}
 		l.firstRow = line + 1
@@ -185,6 +188,10 @@ func (l *layout) nextRow(from lines) ([]string, int, error) {
 			continue
 		}
 		l.fields = split(line, l.delimiter, l.fields[:0])
+		// An empty cell is not a missing one.
+		for n := len(l.fields); n > 0 && n < l.fewest && n <= strings.Count(line, string(l.delimiter)); n++ {
+			l.fields = append(l.fields, "")
+		}
 		// A row that starts with a spreadsheet's #VALUE! is broken, not a comment.
 		if len(l.fields) > 0 && (line[0] != '#' || looksLikeBar(l.fields)) {
 			return l.fields, number, nil

@@ -39,13 +39,20 @@ func (l *layout) number(text string) (decimal.Decimal, error) {
 	if text == "" {
 		return decimal.Zero, errors.New("the value is missing")
 	}
-	whole, fraction, _ := strings.Cut(strings.Trim(text, currencySigns), mark)
+	whole, fraction, _ := strings.Cut(withoutCurrency(text), mark)
 	groups := strings.Split(groupMarks.Replace(strings.ReplaceAll(whole, group, "_")), "_")
 	n, err := decimal.Parse(strings.Join(groups, "") + "." + fraction)
 	if err != nil || !inThousands(groups) {
 		return decimal.Zero, fmt.Errorf("%.40q is not a number with %q as its decimal mark", text, mark)
 	}
 	return n, nil
+}
+
+func withoutCurrency(text string) string {
+	for _, sign := range []string{"\x80", "\xa3"} { // The euro and the pound, as Excel saves them in Windows-1252.
+		text = strings.TrimSuffix(strings.TrimPrefix(text, sign), sign)
+	}
+	return strings.Trim(text, currencySigns)
 }
 
 func inThousands(groups []string) bool {

@@ -114,6 +114,9 @@ func (r *Reader) prepare(options Options) (err error) {
 	} else if err != nil {
 		return err
 	}
+	if l := r.layout; l.volume < len(l.fields) {
+		l.fewest = max(l.fewest, l.volume+1) // A row that stops short of the volume may have been cut inside its last price.
+	}
 	// If there is no second bar, or it is broken, Next will say so.
 	second, _, err := r.read()
 	newestFirst := err == nil && second.Start.Before(first.Start)

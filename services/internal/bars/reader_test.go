@@ -117,6 +117,8 @@ func forms(t testing.TB) map[string]string {
 		"newest first, zipped":        zipped(t, "Prices\n"+header+second+"\n"+first, "a.csv"),
 		"joined files":                header + first + "\n\ufeff" + header + second,
 		"Binance, old and new joined": strings.Replace(binance, "\n", "\nopen_time,open,high,low,close,volume,close_time\n", 1),
+		"a title of numbers":          "BTCUSDT,1h,2024-01-12,2024-01-13\n" + header + rows,
+		"Windows-1252 currency":       header + strings.NewReplacer("60000.5", "\xa360000.5", "60100", "60100 \x80").Replace(rows),
 		"pandas index":                ",Open,High,Low,Close,Volume\n" + rows,
 		"yfinance": "Price,Close,High,Low,Open,Volume\nTicker,A,A,A,A,A\nDatetime,,,,,\n" +
 			"2024-01-12 23:00:00+00:00,60050,60100,59900.25,60000.5,12.5\n2024-01-13 00:00:00+00:00,60150.75,60200,60000,60050,3\n",
@@ -136,6 +138,12 @@ func TestEveryFormGivesTheSameBars(t *testing.T) {
 			require.Equal(t, twoBars, got)
 		})
 	}
+}
+
+func TestAVolumeMayBeEmpty(t *testing.T) {
+	got, err := readAll(write(t, header+rows+"2024-01-14,1,1,1,1,\n"), bars.Options{})
+	require.NoError(t, err)
+	require.Equal(t, "2024-01-14T00:00:00Z 1 1 1 1 0", got[2])
 }
 
 func TestASmallFloatPrintedInFullIsRounded(t *testing.T) {
@@ -226,7 +234,7 @@ func TestAFaultNamesItsLineAndCause(t *testing.T) {
 		`line 1: high: "oops" is not a number`:                                     "1705000000,1,oops,1,1,1\n" + binance,
 		`line 4: low: the value is missing`:                                        header + rows + "2024-01-14,1,1,,1,1\n",
 		`line 4: close: "1,5" is not a number`:                                     header + rows + "2024-01-14,1,2,1,\"1,5\",1\n",
-		`line 4: the row has 3 values, and a bar needs 5`:                          header + rows + "2024-01-14,1,1",
+		`line 4: the row has 3 values, and a bar needs 6`:                          header + rows + "2024-01-14,1,1",
 		`line 2: the row has 7 values, but the file has 6 columns`:                 header + "2024-01-14,1,1,1,1,1,5\n",
 		`line 2: open 3 and close 1 must lie between low 1 and high 2`:             header + "2024-01-14,3,2,1,1,1\n",
 		`line 3: "#VALUE!" is not a date`:                                          header + "# a comment\n#VALUE!,1,1,1,1,1\n",
@@ -241,6 +249,8 @@ func TestAFaultNamesItsLineAndCause(t *testing.T) {
 		`line 2: the file has columns for several tickers`:                         "Price,Close,Close,High,High,Low,Low,Open,Open\nTicker,A,B,A,B,A,B,A,B\n",
 		`line 2: "45000" is not a date`:                                            ",open,high,low,close\n45000,1,1,1,1\n",
 		`line 4: "time" is not a date`:                                             header + rows + "time,close,high,low,open,volume\n",
+		`line 3: the row has 5 values, and a bar needs 6`:                          header + strings.TrimSuffix(rows, "5,3\n"),
+		`line 1: the row has 4 values, and a bar needs 5`:                          "1705000000,1,1,1\n" + binance,
 		`a header but no bars`:                                                     header,
 		`found no bars`:                                                            "",
 		`holds 2 files`:                                                            zipped(t, rows, "a.csv", "b.csv"),
