@@ -131,8 +131,10 @@ func (l *layout) readHeader(fields []string) (missing []string) {
 func (l *layout) passLabels(from lines) error {
 	for l.indexed {
 		fields, line, err := l.nextRow(from)
-		if err != nil {
-			break // The next reading meets it again.
+		if errors.Is(err, io.EOF) {
+			break
+		} else if err != nil {
+			return err
 		}
 		switch label := columnName(fields[0]); {
 		case label == "ticker" && len(slices.Compact(fields[1:])) > 1:
