@@ -45,7 +45,7 @@ func (at attribute) open(id order.ClientID, p position) order.Report {
 	at.position = p.ID
 	return order.Report{
 		ClientID: id, VenueID: at.venueID(), Symbol: p.Symbol, Status: event.StatusOpen,
-		Side: p.side().Opposite(), Type: at.kind, Qty: p.Volume, TriggerPrice: at.price, ReduceOnly: true,
+		Side: p.side().Opposite(), Type: at.kind, Qty: p.Volume.Decimal, TriggerPrice: at.price, ReduceOnly: true,
 	}
 }
 
@@ -129,7 +129,7 @@ func (a *adapter) lookUpAttribute(ctx context.Context, ref order.Ref, wanted att
 	}
 	held := decimal.Zero
 	for _, d := range deals {
-		held = held.Add(d.side().Signed(d.Volume))
+		held = held.Add(d.side().Signed(d.Volume.Decimal))
 	}
 	switch fired := slices.DeleteFunc(slices.Clone(deals), func(d deal) bool { return firedBy(d.Reason) != wanted.kind }); {
 	case len(fired) > 0 && ref.ClientID != "": // A stranger's has no id by which a new VenueID could be tied to it.

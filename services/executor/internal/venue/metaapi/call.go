@@ -26,16 +26,20 @@ func (a *adapter) do(ctx context.Context, method, path string, body []byte, cost
 	if err := a.limiter.Take(transport.Cost{Weight: cost}, venue.IsUrgent(ctx)); err != nil {
 		return nil, err
 	}
+	began := time.Now()
 	response, err := a.client.Do(ctx, transport.Request{Method: method, URL: a.baseURL + path, Body: body, Header: http.Header{
 		"Auth-Token": {a.token.Reveal()}, "Accept": {"application/json"}, "Content-Type": {"application/json"},
 	}})
 	if err != nil {
 		return nil, err
 	}
+	if date, err := http.ParseTime(response.Header.Get("Date")); err == nil {
+		a.clock.Observe(date, time.Since(began)+time.Second)
+	}
 	if response.Status == http.StatusOK {
 		return response.Body, nil
 	}
-	failure := httpFailure(response, method == http.MethodPost)
+	failure := httpFailure(response, method == http.MethodPost, a.Now())
 	failure.Message = a.clean(failure.Message)
 	if failure.RetryAfter > 0 {
 		a.limiter.HoldOff(time.Now().Add(failure.RetryAfter))

@@ -67,7 +67,7 @@ func (r result) check() error {
 	return failure
 }
 
-func httpFailure(response transport.Response, write bool) *order.Failure {
+func httpFailure(response transport.Response, write bool, now time.Time) *order.Failure {
 	var body struct {
 		Error    string `json:"error"`
 		Message  string `json:"message"`
@@ -83,7 +83,7 @@ func httpFailure(response transport.Response, write bool) *order.Failure {
 	switch status := response.Status; {
 	case status == http.StatusTooManyRequests:
 		failure.Verdict, failure.Class = order.NotExecuted, event.RateLimited
-		recommended := min(max(time.Until(body.Metadata.RetryAt), 0), 24*time.Hour)
+		recommended := min(max(body.Metadata.RetryAt.Sub(now), 0), 24*time.Hour)
 		failure.RetryAfter = cmp.Or(max(transport.RetryAfter(response.Header), recommended), defaultBackOff)
 	case status == http.StatusUnauthorized || status == http.StatusForbidden:
 		if body.Error != "NotAuthenticatedError" { // That is the terminal's link to the broker, not our token.

@@ -70,8 +70,8 @@ func (a *adapter) Trades(ctx context.Context, _ []event.Symbol, since time.Time)
 			return nil, transport.Unreadable(fmt.Sprintf("deal %s lacks its symbol, time, volume, price or position", d.ID))
 		}
 		trade := order.Trade{
-			ID: order.TradeID(d.key()), VenueID: d.venueID(), Symbol: d.Symbol, Side: d.side(), Qty: d.Volume, Price: d.Price,
-			Fee: d.Commission.Add(d.Swap).Neg(), FeeCurrency: a.account.Load().Currency, Origin: originOf(d.Reason), At: d.Time,
+			ID: order.TradeID(d.key()), VenueID: d.venueID(), Symbol: d.Symbol, Side: d.side(), Qty: d.Volume.Decimal, Price: d.Price.Decimal,
+			Fee: d.Commission.Add(d.Swap.Decimal).Neg(), FeeCurrency: a.account.Load().Currency, Origin: originOf(d.Reason), At: d.Time,
 		}
 		if !byBroker(d.Reason) {
 			trade.ClientID = d.Tag.owner(trade.Side)
@@ -91,7 +91,7 @@ func (a *adapter) CashFlows(ctx context.Context, since time.Time) ([]order.CashF
 	for _, d := range deals {
 		flow := order.CashFlow{
 			ID: d.key(), Kind: order.FlowOther, Symbol: d.Symbol, Currency: a.account.Load().Currency,
-			Amount: d.Profit.Add(d.Commission).Add(d.Swap), At: d.Time,
+			Amount: d.Profit.Add(d.Commission.Decimal).Add(d.Swap.Decimal), At: d.Time,
 		}
 		switch strings.TrimPrefix(d.Type, "DEAL_TYPE_") {
 		case "BUY", "SELL", "BUY_CANCELED", "SELL_CANCELED":

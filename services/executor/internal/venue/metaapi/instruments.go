@@ -10,7 +10,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/sluice-trading/sluice/pkg/decimal"
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/executor/internal/venue/transport"
 	"github.com/sluice-trading/sluice/services/internal/market"
@@ -28,14 +27,14 @@ type catalogue struct {
 }
 
 type specification struct {
-	TickSize       decimal.Decimal `json:"tickSize"`
-	MinVolume      decimal.Decimal `json:"minVolume"`
-	MaxVolume      decimal.Decimal `json:"maxVolume"`
-	VolumeStep     decimal.Decimal `json:"volumeStep"`
-	ContractSize   decimal.Decimal `json:"contractSize"`
-	TradeMode      string          `json:"tradeMode"`
-	BaseCurrency   string          `json:"baseCurrency"`
-	ProfitCurrency event.Currency  `json:"profitCurrency"`
+	TickSize       number         `json:"tickSize"`
+	MinVolume      number         `json:"minVolume"`
+	MaxVolume      number         `json:"maxVolume"`
+	VolumeStep     number         `json:"volumeStep"`
+	ContractSize   number         `json:"contractSize"`
+	TradeMode      string         `json:"tradeMode"`
+	BaseCurrency   string         `json:"baseCurrency"`
+	ProfitCurrency event.Currency `json:"profitCurrency"`
 }
 
 // Instrument implements venue.Reader.
@@ -61,8 +60,8 @@ func (a *adapter) Instrument(ctx context.Context, symbol event.Symbol) (market.I
 	}
 	instrument = market.Instrument{
 		Symbol: name, Class: cmp.Or(a.classes[strings.ToUpper(string(name))], guessClass(name, spec)), Quote: spec.ProfitCurrency,
-		Trading: spec.TradeMode != "SYMBOL_TRADE_MODE_DISABLED", ContractSize: spec.ContractSize,
-		Step: spec.VolumeStep, MinQty: spec.MinVolume, MaxQty: spec.MaxVolume, Tick: spec.TickSize,
+		Trading: spec.TradeMode != "SYMBOL_TRADE_MODE_DISABLED", ContractSize: spec.ContractSize.Decimal,
+		Step: spec.VolumeStep.Decimal, MinQty: spec.MinVolume.Decimal, MaxQty: spec.MaxVolume.Decimal, Tick: spec.TickSize.Decimal,
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -134,10 +133,10 @@ func (a *adapter) quote(ctx context.Context, symbol event.Symbol) (market.Quote,
 		return market.Quote{}, time.Time{}, err
 	}
 	price, err := read[struct {
-		Bid       decimal.Decimal `json:"bid"`
-		Ask       decimal.Decimal `json:"ask"`
-		TickValue decimal.Decimal `json:"lossTickValue"`
-		Time      time.Time       `json:"time"`
+		Bid       number    `json:"bid"`
+		Ask       number    `json:"ask"`
+		TickValue number    `json:"lossTickValue"`
+		Time      time.Time `json:"time"`
 	}](ctx, a, symbolPath(instrument.Symbol, "current-price?keepSubscription=true"), readCost)
 	if err != nil {
 		return market.Quote{}, time.Time{}, err
@@ -146,7 +145,7 @@ func (a *adapter) quote(ctx context.Context, symbol event.Symbol) (market.Quote,
 	if !price.Bid.IsPositive() || !price.Ask.IsPositive() || converts && !price.TickValue.IsPositive() {
 		return market.Quote{}, time.Time{}, transport.Unreadable(fmt.Sprintf("the price of %s lacks its bid, ask or tick value", instrument.Symbol))
 	}
-	quote := market.Quote{Symbol: instrument.Symbol, Bid: price.Bid, Ask: price.Ask}
+	quote := market.Quote{Symbol: instrument.Symbol, Bid: price.Bid.Decimal, Ask: price.Ask.Decimal}
 	quote.Mark = quote.Mid()
 	if converts { // A tick's value is what one lot gains by it, in the account's currency.
 		quote.Rate = price.TickValue.Div(instrument.Tick).Div(instrument.ContractSize).Round(places)

@@ -87,7 +87,7 @@ func (a *adapter) join(ref order.Ref, legs []mtOrder) (order.Report, error) {
 	report.VenueID = order.VenueID(first.ID)
 	switch {
 	case !report.Status.Final():
-	case last.Tag.more() && time.Since(last.DoneTime) < a.timeout+a.readLag:
+	case last.Tag.more() && a.Now().Sub(last.DoneTime) < a.timeout+a.readLag:
 		report.Status = event.StatusOpen // The next part may be on its way.
 	case last.Tag.more() || report.ExecutedQty.Less(report.Qty):
 		report.Status, report.Reason = event.StatusExpired, "only some of its parts went through"
@@ -117,7 +117,7 @@ func filledBy(ref order.Ref, deals []deal) (order.Report, error) {
 	}
 	for _, d := range deals {
 		if d.venueID() == report.VenueID {
-			report.ExecutedQty = report.ExecutedQty.Add(d.Volume)
+			report.ExecutedQty = report.ExecutedQty.Add(d.Volume.Decimal)
 		}
 	}
 	return report, nil

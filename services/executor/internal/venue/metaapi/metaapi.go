@@ -32,6 +32,7 @@ type adapter struct {
 	client  *transport.Client
 	limiter *transport.Limiter
 	token   venue.Secret
+	clock   transport.Estimate
 
 	// account is what Prepare last read.
 	account   atomic.Pointer[accountInformation]
@@ -103,11 +104,11 @@ func (a *adapter) Capabilities() order.Capabilities {
 	}
 }
 
-// Now implements venue.Venue. The service shows no clock, so it is ours.
-func (a *adapter) Now() time.Time { return time.UnixMilli(a.Stamp()) }
+// Now implements venue.Venue. It follows the Date header of the service's answers.
+func (a *adapter) Now() time.Time { return a.clock.Now() }
 
 // Stamp implements venue.Venue.
-func (a *adapter) Stamp() int64 { return time.Now().UnixMilli() }
+func (a *adapter) Stamp() int64 { return a.Now().UnixMilli() }
 
 // Budget implements venue.Venue. An exit may need a read of the positions first.
 func (a *adapter) Budget() venue.Budget {
@@ -120,10 +121,10 @@ func (a *adapter) HoldOff(until time.Time) { a.limiter.HoldOff(until) }
 // Balance implements venue.Reader.
 func (a *adapter) Balance(ctx context.Context) (order.Balance, error) {
 	account, err := a.accountInformation(ctx)
-	balance := order.Balance{Currency: account.Currency, Equity: account.Equity}
+	balance := order.Balance{Currency: account.Currency, Equity: account.Equity.Decimal}
 	// Cash is checked against each holding's cost, which one entry price cannot give for opposite positions.
 	if !account.hedging() {
-		balance.Cash = account.Balance
+		balance.Cash = account.Balance.Decimal
 	}
 	return balance, err
 }
@@ -143,8 +144,8 @@ func (a *adapter) Holdings(ctx context.Context) ([]order.Holding, error) {
 		holding := order.Holding{Symbol: symbol}
 		var volume, cost decimal.Decimal
 		for _, p := range bySymbol[symbol] {
-			qty := p.side().Signed(p.Volume)
-			holding.Qty, volume, cost = holding.Qty.Add(qty), volume.Add(p.Volume), cost.Add(p.Volume.Mul(p.OpenPrice))
+			qty := p.side().Signed(p.Volume.Decimal)
+			holding.Qty, volume, cost = holding.Qty.Add(qty), volume.Add(p.Volume.Decimal), cost.Add(p.Volume.Mul(p.OpenPrice.Decimal))
 			if a.hedging() {
 				holding.Lots = append(holding.Lots, order.Lot{ID: order.LotID(p.ID), Qty: qty})
 			}

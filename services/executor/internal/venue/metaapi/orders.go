@@ -77,7 +77,7 @@ func (a *adapter) legs(ctx context.Context, request order.Request) ([]instructio
 			return nil, err
 		}
 		if closes = nil; err == nil && p.side() != request.Side {
-			closes = []order.Lot{{ID: order.LotID(p.ID), Qty: decimal.Min(p.Volume, request.Qty)}}
+			closes = []order.Lot{{ID: order.LotID(p.ID), Qty: decimal.Min(p.Volume.Decimal, request.Qty)}}
 		}
 	}
 	if err := a.checkWholeCloses(ctx, closes); err != nil {
@@ -112,7 +112,7 @@ func (a *adapter) checkWholeCloses(ctx context.Context, closes []order.Lot) erro
 	}
 	positions, err := a.positions(ctx)
 	for _, p := range positions {
-		if slices.ContainsFunc(closes, func(lot order.Lot) bool { return ticket(lot.ID) == p.ID && lot.Qty.Less(p.Volume) }) {
+		if slices.ContainsFunc(closes, func(lot order.Lot) bool { return ticket(lot.ID) == p.ID && lot.Qty.Less(p.Volume.Decimal) }) {
 			return transport.Refusal(event.ProviderError, fmt.Sprintf("on MT4 a position is closed only whole, and position %s is %s", p.ID, p.Volume))
 		}
 	}
@@ -147,7 +147,7 @@ func (a *adapter) Amend(ctx context.Context, request order.Request) (order.Repor
 	if _, err := a.trade(ctx, instruction{Action: "ORDER_MODIFY", OrderID: o.ID, OpenPrice: number{request.Price}, levels: &o.levels}); err != nil {
 		return order.Report{}, err
 	}
-	o.OpenPrice = request.Price
+	o.OpenPrice = number{request.Price}
 	return o.report()
 }
 

@@ -4,11 +4,13 @@ import (
 	"fmt"
 	"strconv"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/executor/internal/venue"
+	"github.com/sluice-trading/sluice/services/executor/internal/venue/venuetest"
 	"github.com/sluice-trading/sluice/services/internal/order"
 	"github.com/sluice-trading/sluice/services/internal/simctl"
 )
@@ -153,4 +155,17 @@ func TestARestingOrderCannotCloseALot(t *testing.T) {
 	_, err := k.venue.Place(t.Context(), exit)
 	require.Equal(t, order.Refused, order.FailureOf(err).Verdict)
 	require.Zero(t, k.Orders(t, exit.ClientID))
+}
+
+func TestPollingFollowsTheServicesClock(t *testing.T) {
+	sim := simulated(t, false)
+	require.NoError(t, sim.Control.SetClockOffset(t.Context(), -time.Hour))
+	trial := venuetest.Begin(t, sim, "ETHUSD")
+	require.WithinDuration(t, time.Now().Add(-time.Hour), trial.Venue().Now(), time.Minute)
+
+	since := trial.Venue().Now()
+	trial.Place(trial.Market(event.Buy, "0.02"))
+	trades, err := trial.Venue().Trades(t.Context(), nil, since.Add(-pollOverlap))
+	require.NoError(t, err)
+	require.Len(t, trades, 1)
 }

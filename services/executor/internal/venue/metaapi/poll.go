@@ -76,7 +76,7 @@ func (a *adapter) StreamQuotes(ctx context.Context, symbol event.Symbol, onQuote
 		case overBudget(err):
 		case err != nil:
 			return err
-		case time.Since(tickedAt) < deadFeed:
+		case a.Now().Sub(tickedAt) < deadFeed:
 			onQuote(quote)
 		}
 		select {

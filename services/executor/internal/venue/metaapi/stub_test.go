@@ -2,6 +2,8 @@ package metaapi
 
 import (
 	"cmp"
+	"encoding/json"
+	"fmt"
 	"io"
 	"net/http"
 	"net/http/httptest"
@@ -163,6 +165,29 @@ func TestOnMT4OneTicketIsTwoOrders(t *testing.T) {
 	found, err := a.Lookup(t.Context(), closing.Ref())
 	require.NoError(t, err)
 	require.Equal(t, event.StatusFilled, found.Status)
+}
+
+func TestTheNoiseOfDoublesIsRoundedAway(t *testing.T) {
+	a, _ := stubbed(t, map[string]string{
+		"/trade":     `{"numericCode":0}`,
+		"/positions": `[{"id":7,"type":"POSITION_TYPE_BUY","symbol":"X","volume":0.06999999999999999,"openPrice":60000.100000000006,"stopLoss":null}]`,
+		"/history-deals": `[{"id":7,"type":"DEAL_TYPE_BUY","symbol":"X","positionId":7,"volume":0.07000000000000001,"price":1.0850000000000002,
+			"profit":-4.263256414560601e-14,"commission":-0.35000000000000003,"time":"2030-01-01T00:00:00.000Z"}]`,
+	})
+	require.NoError(t, a.Prepare(t.Context()))
+	trades, err := a.Trades(t.Context(), nil, a.Now())
+	require.NoError(t, err)
+	holdings, err := a.Holdings(t.Context())
+	require.NoError(t, err)
+	require.Equal(t, "0.07 1.085 0.35 0.07 60000.1", fmt.Sprint(trades[0].Qty, trades[0].Price, trades[0].Fee, holdings[0].Qty, holdings[0].EntryPrice))
+	_, err = a.Place(t.Context(), order.Request{
+		Ref: order.Ref{Symbol: "X"}, Side: event.Sell, Type: event.StopMarket, Qty: d("0.07"), TriggerPrice: d("1"), ReduceOnly: true, Closes: []order.Lot{{ID: "7"}},
+	})
+	require.NoError(t, err, "the stop must fit its position")
+
+	for _, text := range []string{`"NaN"`, `"Inf"`, `1e300`, `1e999`, `"x"`, `true`} {
+		require.Error(t, json.Unmarshal([]byte(text), new(number)), text)
+	}
 }
 
 func TestNullIsNotAFlatAccount(t *testing.T) {

@@ -42,11 +42,6 @@ func (t *ticket) UnmarshalJSON(data []byte) error {
 	return nil
 }
 
-// number is a decimal that goes out as a JSON number.
-type number struct{ decimal.Decimal }
-
-func (n number) MarshalJSON() ([]byte, error) { return []byte(n.String()), nil }
-
 // tag is our client id as MetaAPI has it: B or S, the id, and 1 if a further call follows for the
 // same order or else 0, joined by underscores. That is the 26 characters that a broker keeps.
 //
@@ -78,14 +73,14 @@ func (t tag) owner(side event.Side) order.ClientID {
 func (t tag) more() bool { return strings.HasSuffix(string(t), "_1") }
 
 type accountInformation struct {
-	Platform     string          `json:"platform"`
-	Type         string          `json:"type"`
-	MarginMode   string          `json:"marginMode"`
-	Currency     event.Currency  `json:"currency"`
-	Balance      decimal.Decimal `json:"balance"`
-	Equity       decimal.Decimal `json:"equity"`
-	TradeAllowed bool            `json:"tradeAllowed"`
-	InvestorMode bool            `json:"investorMode"`
+	Platform     string         `json:"platform"`
+	Type         string         `json:"type"`
+	MarginMode   string         `json:"marginMode"`
+	Currency     event.Currency `json:"currency"`
+	Balance      number         `json:"balance"`
+	Equity       number         `json:"equity"`
+	TradeAllowed bool           `json:"tradeAllowed"`
+	InvestorMode bool           `json:"investorMode"`
 }
 
 func (a *accountInformation) hedging() bool {
@@ -106,11 +101,11 @@ func (l *levels) of(kind event.OrderType) *decimal.Decimal {
 }
 
 type position struct {
-	ID        ticket          `json:"id"`
-	Type      string          `json:"type"`
-	Symbol    event.Symbol    `json:"symbol"`
-	Volume    decimal.Decimal `json:"volume"`
-	OpenPrice decimal.Decimal `json:"openPrice"`
+	ID        ticket       `json:"id"`
+	Type      string       `json:"type"`
+	Symbol    event.Symbol `json:"symbol"`
+	Volume    number       `json:"volume"`
+	OpenPrice number       `json:"openPrice"`
 	levels
 }
 
@@ -119,17 +114,17 @@ func (p position) side() event.Side {
 }
 
 type mtOrder struct {
-	ID             ticket          `json:"id"`
-	Type           string          `json:"type"`
-	State          string          `json:"state"`
-	Reason         string          `json:"reason"`
-	Symbol         event.Symbol    `json:"symbol"`
-	Tag            tag             `json:"clientId"`
-	Volume         decimal.Decimal `json:"volume"`
-	CurrentVolume  decimal.Decimal `json:"currentVolume"`
-	OpenPrice      decimal.Decimal `json:"openPrice"`
-	StopLimitPrice decimal.Decimal `json:"stopLimitPrice"`
-	DoneTime       time.Time       `json:"doneTime"`
+	ID             ticket       `json:"id"`
+	Type           string       `json:"type"`
+	State          string       `json:"state"`
+	Reason         string       `json:"reason"`
+	Symbol         event.Symbol `json:"symbol"`
+	Tag            tag          `json:"clientId"`
+	Volume         number       `json:"volume"`
+	CurrentVolume  number       `json:"currentVolume"`
+	OpenPrice      number       `json:"openPrice"`
+	StopLimitPrice number       `json:"stopLimitPrice"`
+	DoneTime       time.Time    `json:"doneTime"`
 	levels
 }
 
@@ -166,19 +161,19 @@ func (o mtOrder) report() (order.Report, error) {
 	}
 	report := order.Report{
 		ClientID: o.clientID(), VenueID: order.VenueID(o.ID), Symbol: o.Symbol, Status: status, Origin: originOf(o.Reason),
-		Side: o.side(), Type: event.Market, Qty: o.Volume, ExecutedQty: o.Volume.Sub(o.CurrentVolume), At: o.DoneTime,
+		Side: o.side(), Type: event.Market, Qty: o.Volume.Decimal, ExecutedQty: o.Volume.Sub(o.CurrentVolume.Decimal), At: o.DoneTime,
 	}
 	switch {
 	case strings.HasSuffix(o.Type, "_STOP_LIMIT"):
-		report.Type, report.TriggerPrice, report.Price = event.StopLimit, o.OpenPrice, o.StopLimitPrice
+		report.Type, report.TriggerPrice, report.Price = event.StopLimit, o.OpenPrice.Decimal, o.StopLimitPrice.Decimal
 	case strings.HasSuffix(o.Type, "_STOP"):
-		report.Type, report.TriggerPrice = event.StopMarket, o.OpenPrice
+		report.Type, report.TriggerPrice = event.StopMarket, o.OpenPrice.Decimal
 	case strings.HasSuffix(o.Type, "_LIMIT"):
-		report.Type, report.Price = event.Limit, o.OpenPrice
+		report.Type, report.Price = event.Limit, o.OpenPrice.Decimal
 	}
 	switch status {
 	case event.StatusFilled:
-		report.ExecutedQty = report.ExecutedQty.Or(o.Volume)
+		report.ExecutedQty = report.ExecutedQty.Or(o.Volume.Decimal)
 	case event.StatusRejected:
 		report.ExecutedQty, report.Reason = decimal.Zero, "the broker rejected it"
 	}
@@ -207,20 +202,20 @@ func originOf(reason string) event.Origin {
 func byBroker(reason string) bool { return firedBy(reason) != "" || originOf(reason) != "" }
 
 type deal struct {
-	ID         ticket          `json:"id"`
-	Type       string          `json:"type"`
-	EntryType  string          `json:"entryType"`
-	Reason     string          `json:"reason"`
-	Symbol     event.Symbol    `json:"symbol"`
-	Tag        tag             `json:"clientId"`
-	OrderID    ticket          `json:"orderId"`
-	PositionID ticket          `json:"positionId"`
-	Volume     decimal.Decimal `json:"volume"`
-	Price      decimal.Decimal `json:"price"`
-	Commission decimal.Decimal `json:"commission"`
-	Swap       decimal.Decimal `json:"swap"`
-	Profit     decimal.Decimal `json:"profit"`
-	Time       time.Time       `json:"time"`
+	ID         ticket       `json:"id"`
+	Type       string       `json:"type"`
+	EntryType  string       `json:"entryType"`
+	Reason     string       `json:"reason"`
+	Symbol     event.Symbol `json:"symbol"`
+	Tag        tag          `json:"clientId"`
+	OrderID    ticket       `json:"orderId"`
+	PositionID ticket       `json:"positionId"`
+	Volume     number       `json:"volume"`
+	Price      number       `json:"price"`
+	Commission number       `json:"commission"`
+	Swap       number       `json:"swap"`
+	Profit     number       `json:"profit"`
+	Time       time.Time    `json:"time"`
 }
 
 // side is empty for a deal that is not a fill.

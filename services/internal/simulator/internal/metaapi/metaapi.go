@@ -128,6 +128,7 @@ func (s *server) AccountChanged(events []exchange.Event) {
 
 func (s *server) route(method, path string, op simctl.Op, cost int, handle handler) {
 	s.mux.HandleFunc(method+" /users/current/accounts/{account}/"+path, func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Date", s.Exchange.Now().UTC().Format(http.TimeFormat))
 		req, call := &request{Request: r}, simctl.Request{Op: op, Path: r.URL.Path, Symbol: event.Symbol(r.PathValue("symbol"))}
 		var invalid error
 		if method == http.MethodPost {
@@ -164,8 +165,8 @@ func (s *server) admit(r *http.Request, cost int) error {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	now := time.Now()
-	if start := now.Truncate(period); start.After(s.window) {
+	now := s.Exchange.Now()
+	if start := now.Truncate(period); !start.Equal(s.window) {
 		s.window, s.spent = start, 0
 	}
 	if s.spent += cost; s.RateLimits && s.spent > credits {
