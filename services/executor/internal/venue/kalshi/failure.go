@@ -12,7 +12,10 @@ import (
 	"github.com/sluice-trading/sluice/services/internal/order"
 )
 
-const codeStaleTimestamp = "header_timestamp_expired"
+const (
+	codeStaleTimestamp = "header_timestamp_expired"
+	codeUnchanged      = "amend_order_no_op"
+)
 
 type meaning struct {
 	verdict order.Verdict
@@ -30,7 +33,11 @@ var byCode = map[string]meaning{
 	"market_closed":        {order.Refused, event.SymbolError},
 	"market_inactive":      {order.Refused, event.SymbolError},
 	"trading_is_paused":    {order.NotExecuted, event.TransientNetwork},
+	"exchange_is_paused":   {order.NotExecuted, event.TransientNetwork},
+	"trading_blocked":      {order.Refused, event.AuthOrPermission},
+	"invalid_order_size":   {order.Refused, event.SymbolError},
 
+	"insufficient_shard_balance":               {order.Refused, event.AccountFunds},
 	"fill_or_kill_insufficient_resting_volume": {order.Refused, event.ProviderError},
 }
 

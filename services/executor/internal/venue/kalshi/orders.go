@@ -153,6 +153,9 @@ func (a *adapter) Amend(ctx context.Context, request order.Request) (order.Repor
 		return order.Report{}, err
 	}
 	report, _, err := a.submit(ctx, path+"/amend", a.scope(), termsOf(request), request)
+	if transport.HasCode(err, codeUnchanged) { // The order is as wanted, as after an amend whose reply was lost.
+		return order.Report{ClientID: request.ClientID, VenueID: request.VenueID, Symbol: ticker(request.Symbol), Status: event.StatusOpen}, nil
+	}
 	return report, err
 }
 

@@ -78,6 +78,18 @@ func TestPriceBands(t *testing.T) {
 	}
 }
 
+func TestARepeatedAmendSucceeds(t *testing.T) {
+	trial, _ := begin(t, rain)
+	request := trial.Place(trial.Limit(event.Buy, "10", "0.40"))
+	request.Price = d("0.41")
+	for range 2 {
+		request.Ticket.Stamp = trial.Venue().Stamp()
+		report, err := trial.Venue().Amend(t.Context(), request)
+		require.NoError(t, err)
+		require.Equal(t, request.VenueID, report.VenueID)
+	}
+}
+
 func TestASettlementEndsAPositionWithoutAFill(t *testing.T) {
 	for name, c := range map[string]struct {
 		side        event.Side
@@ -115,6 +127,10 @@ func TestErrorsInEachShape(t *testing.T) {
 		{http.StatusBadRequest, `{"error":{"code":"MARKET_INACTIVE","message":"m"}}`, order.Refused, event.SymbolError},
 		{http.StatusTooManyRequests, `{"error":"too many requests"}`, order.NotExecuted, event.RateLimited},
 		{http.StatusConflict, `{"error":{"code":"order_already_exists"}}`, order.Unknown, event.ProviderError},
+		{http.StatusConflict, `{"error":{"code":"exchange_is_paused"}}`, order.NotExecuted, event.TransientNetwork},
+		{http.StatusConflict, `{"error":{"code":"TRADING_BLOCKED"}}`, order.Refused, event.AuthOrPermission},
+		{http.StatusNotFound, `{"error":{"code":"insufficient_shard_balance"}}`, order.Refused, event.AccountFunds},
+		{http.StatusBadRequest, `{"error":{"code":"invalid_order_size"}}`, order.Refused, event.SymbolError},
 		{http.StatusConflict, `{"error":{"code":"something_new"}}`, order.Unknown, event.TransientNetwork},
 		{http.StatusInternalServerError, `{"code":"invalid_price"}`, order.Unknown, event.TransientNetwork},
 	} {

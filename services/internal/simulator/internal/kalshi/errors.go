@@ -42,7 +42,8 @@ var (
 
 var refusals = map[exchange.Refusal]apiError{
 	exchange.ErrUnknownSymbol: {http.StatusNotFound, "market_not_found"},
-	exchange.ErrNotTrading:    {http.StatusConflict, "market_closed"},
+	exchange.ErrNotTrading:    {http.StatusConflict, "market_inactive"},
+	exchange.ErrUnchanged:     {http.StatusBadRequest, "AMEND_ORDER_NO_OP"},
 	exchange.ErrPriceTooLow:   errPrice,
 	exchange.ErrPriceTooHigh:  errPrice,
 	exchange.ErrPriceOffTick:  errPrice,

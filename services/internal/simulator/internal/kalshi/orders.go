@@ -2,7 +2,6 @@ package kalshi
 
 import (
 	"encoding/json"
-	"errors"
 	"fmt"
 	"strconv"
 	"strings"
@@ -110,9 +109,7 @@ func (s *server) amend(r *request) (face.Object, error) {
 	if o.Symbol != terms.Symbol || o.Side != terms.Side {
 		return nil, errOrder
 	}
-	if o, err = s.Exchange.Amend(refOf(r), terms.Qty, terms.Price); errors.Is(err, exchange.ErrUnchanged) {
-		err = nil
-	}
+	o, err = s.Exchange.Amend(refOf(r), terms.Qty, terms.Price)
 	return receipt(o), err
 }
 
