@@ -43,6 +43,20 @@ func TestAnExpiredActionCorrectsTheClock(t *testing.T) {
 	require.Equal(t, "0.01", trial.Holding().Qty.String())
 }
 
+func TestOnlyAWholeCloseMayBeBelowTheMinimumValue(t *testing.T) {
+	trial, _ := begin(t)
+	closing := func(qty string) order.Request {
+		request := trial.Market(event.Sell, qty)
+		request.ReduceOnly = true
+		return request
+	}
+	trial.Place(trial.Market(event.Buy, "0.0011"))
+	require.Equal(t, event.SymbolError, trial.Fail(closing("0.0001"), order.Refused).Class)
+	trial.Place(closing("0.001"))
+	trial.Place(closing("0.0001"))
+	require.True(t, trial.Holding().Qty.IsZero())
+}
+
 func TestPricesHaveFiveFigures(t *testing.T) {
 	for _, c := range []struct {
 		price        string

@@ -80,6 +80,8 @@ func (s *server) place(sent sentOrder, effect simctl.Fault) face.Object {
 		err = exchange.ErrPriceTooLow
 	case sent.Kind.Trigger != nil:
 		status, err = s.placeTrigger(sent, terms)
+	case s.reducesTooLittle(sent.Asset, terms):
+		err = exchange.ErrNotional
 	default:
 		if terms.PostOnly = sent.Kind.Limit.TimeInForce == "Alo"; sent.Kind.Limit.TimeInForce == "Ioc" {
 			terms.TimeInForce = event.IOC
@@ -90,6 +92,13 @@ func (s *server) place(sent sentOrder, effect simctl.Fault) face.Object {
 		return itemError(wordsFor(err, sent.Asset))
 	}
 	return status
+}
+
+// reducesTooLittle holds a reduce-only order to the minimum value too, unless it closes the whole position.
+func (s *server) reducesTooLittle(asset int64, terms simctl.Terms) bool {
+	listing, listed := s.Exchange.Listing(terms.Symbol)
+	return listed && terms.ReduceOnly && terms.Qty.Mul(terms.Price).Less(listing.MinNotional) &&
+		terms.Qty.Less(s.Exchange.Account().Positions[asset].Reducible(terms.Side))
 }
 
 func named(oid int64, clientID string) face.Object {
