@@ -37,6 +37,8 @@ func TestEachOfTheDoctorsChecksCanFail(t *testing.T) {
 		"silent stream": {fakeVenue{silent: true}, map[string]string{checkPrices: "nothing came", checkTestOrder: "did not report it"}, 1, 1},
 		"may not trade": {fakeVenue{placeErr: denied}, map[string]string{checkTestOrder: "denied"}, 1, 0},
 		"lost reply":    {fakeVenue{placeErr: lost}, map[string]string{checkTestOrder: "was lost"}, 1, 1},
+		"shown late":    {fakeVenue{placeErr: lost, unseenFor: 2}, map[string]string{checkTestOrder: "placed and cancelled"}, 1, 3},
+		"never shown":   {fakeVenue{placeErr: lost, unseenFor: 99}, map[string]string{checkTestOrder: "may still be open"}, 1, 6},
 		"lost cancel":   {fakeVenue{cancelErr: lost}, map[string]string{checkTestOrder: "may still be open"}, 1, 1},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -30,6 +30,8 @@ type fakeVenue struct {
 	onReading func()
 
 	prepareErr, readErr, streamErr, placeErr, cancelErr error
+	// unseenFor is how many cancels miss the order.
+	unseenFor int
 	// silent streams connect and bring nothing.
 	silent    bool
 	pushed    chan order.Report
@@ -113,6 +115,9 @@ func (f *fakeVenue) Place(_ context.Context, request order.Request) (order.Repor
 
 func (f *fakeVenue) Cancel(_ context.Context, ref order.Ref) (order.Report, error) {
 	f.cancelled = append(f.cancelled, ref)
+	if len(f.cancelled) <= f.unseenFor {
+		return order.Report{}, &order.Failure{Verdict: order.NotFound}
+	}
 	return order.Report{Status: event.StatusCancelled}, f.cancelErr
 }
 

@@ -1,6 +1,7 @@
 package inspect
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -8,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/sluice-trading/sluice/internal/timing"
 	"github.com/sluice-trading/sluice/pkg/decimal"
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/executor/internal/venue"
@@ -18,7 +20,8 @@ import (
 
 const (
 	testOrderWindow = 5 * time.Second
-	cancelPatience  = 15 * time.Second
+	cancelPatience  = 20 * time.Second
+	cancelPause     = time.Second
 )
 
 // The test order bids this share of the price: far from filling, and within venues' price bands.
@@ -109,10 +112,13 @@ func placeAndCancel(ctx context.Context, v venue.Venue, request order.Request) e
 	defer cancel()
 	request.VenueID = placed.VenueID
 	cancelled, err := v.Cancel(ctx, request.Ref)
+	// The order may still be on its way, or the venue's reads may not show it yet.
+	for shownBy := time.Now().Add(testOrderWindow + v.Capabilities().ReadLag); order.IsNotFound(err) && time.Now().Before(shownBy) && timing.Sleep(ctx, cancelPause); {
+		cancelled, err = v.Cancel(ctx, request.Ref)
+	}
 	switch {
 	case err != nil:
-		return fmt.Errorf("order %s in %s may still be open, so look for it at the venue: %w",
-			request.ClientID, request.Symbol, errors.Join(placeErr, err))
+		return fmt.Errorf("order %s in %s may still be open, so look for it at the venue: %w", request.ClientID, request.Symbol, cmp.Or(placeErr, err))
 	case placeErr != nil:
 		return fmt.Errorf("placed and cancelled, but the answer to placing it was lost: %w", placeErr)
 	case cancelled.ExecutedQty.IsPositive():
