@@ -69,7 +69,11 @@ func (a *adapter) write(ctx context.Context, c call, tokens int, ref order.Ref) 
 		return order.Report{}, receipt{}, transport.Unreadable("the venue's answer names no order")
 	}
 	a.freshness.changed(r.Millis)
-	return order.Report{ClientID: ref.ClientID, VenueID: r.OrderID, Symbol: ticker(ref.Symbol), Status: event.StatusOpen, ExecutedQty: r.Filled}, r, nil
+	report := order.Report{ClientID: ref.ClientID, VenueID: r.OrderID, Symbol: ticker(ref.Symbol), Status: event.StatusOpen, ExecutedQty: r.Filled}
+	if r.Millis > 0 {
+		report.At = time.UnixMilli(r.Millis).UTC() // Or a read that trails an amend would pass for newer, and undo it.
+	}
+	return report, r, nil
 }
 
 // submit keeps the ticket's window on our side, since the venue has no such thing.

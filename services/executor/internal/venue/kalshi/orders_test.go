@@ -90,6 +90,16 @@ func TestARepeatedAmendSucceeds(t *testing.T) {
 	}
 }
 
+func TestAnAmendsAnswerIsNoOlderThanAReadFromBeforeIt(t *testing.T) {
+	trial, _ := begin(t, rain)
+	request := trial.Place(trial.Limit(event.Buy, "10", "0.40"))
+	before := trial.Await(request.Ref, event.StatusOpen)
+	request.Qty, request.Ticket.Stamp = d("30"), trial.Venue().Stamp()
+	answer, err := trial.Venue().Amend(t.Context(), request)
+	require.NoError(t, err)
+	require.False(t, before.At.After(answer.At), "the read is dated %s, and the answer %s", before.At, answer.At)
+}
+
 func TestASettlementEndsAPositionWithoutAFill(t *testing.T) {
 	for name, c := range map[string]struct {
 		side        event.Side

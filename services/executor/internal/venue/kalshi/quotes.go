@@ -7,6 +7,7 @@ import (
 
 	"github.com/sluice-trading/sluice/pkg/decimal"
 	"github.com/sluice-trading/sluice/pkg/event"
+	"github.com/sluice-trading/sluice/services/executor/internal/venue"
 	"github.com/sluice-trading/sluice/services/executor/internal/venue/transport"
 	"github.com/sluice-trading/sluice/services/internal/market"
 )
@@ -78,7 +79,7 @@ func (a *adapter) Quote(ctx context.Context, symbol event.Symbol) (market.Quote,
 // StreamQuotes implements venue.Streamer. A quiet market sends nothing, so the book is known to be
 // current for as long as the connection answers and its messages have no gap.
 func (a *adapter) StreamQuotes(ctx context.Context, symbol event.Symbol, onQuote func(market.Quote)) error {
-	quote, err := a.Quote(ctx, symbol)
+	quote, err := a.Quote(venue.Urgent(ctx), symbol) // Every stop waits for this stream.
 	if err != nil {
 		return err
 	}
