@@ -157,7 +157,9 @@ func (e *Engine) closeListing(l *listing, g *goal) {
 		held = *l.seen
 	}
 	if held.Qty.IsZero() && len(held.Lots) == 0 {
-		l.closer = closer{}
+		if l.seen != nil { // On the books' word alone, each read that still lags would bring another close at once.
+			l.closer = closer{}
+		}
 		e.offset(l)
 		return
 	}
@@ -196,9 +198,10 @@ func (e *Engine) closeName() event.OrderID {
 
 // closeInFlight reports whether an order that closes the position has yet to be answered or booked.
 // Where the venue enforces reduce-only, one that a lookup has missed, or that is long overdue, need not be waited for.
+// Nor need one that only an operator can give up: should it still land, the excess is traded back.
 func (e *Engine) closeInFlight(s *slot, venueEnforces bool) bool {
 	return slices.ContainsFunc(s.exits, func(o *tracked) bool {
-		if !o.Working() || !o.Immediate() || len(o.quarantine) > 0 {
+		if !o.Working() || !o.Immediate() || len(o.quarantine) > 0 || e.presumedLost(o) {
 			return false
 		}
 		missed := o.Status == event.StatusUnknown && o.look.misses > 0

@@ -68,9 +68,19 @@ func (e *Engine) review(c command.Command) (string, error) {
 	return "approved; it is being checked again", nil
 }
 
+// subject finds the order that a command is about. A later one may have the same name.
+func (e *Engine) subject(c command.Command, fits func(*tracked) bool) *tracked {
+	for _, o := range e.account.liveOrders() {
+		if o.Bot == c.Bot && o.ID == c.Args.OrderID && fits(o) {
+			return o
+		}
+	}
+	return nil
+}
+
 func (e *Engine) resolve(c command.Command) (string, error) {
-	o := e.orders.byName[nameKey{c.Bot, c.Args.OrderID}]
-	if o == nil || o.Status != event.StatusUnknown {
+	o := e.subject(c, func(o *tracked) bool { return o.Status == event.StatusUnknown })
+	if o == nil {
 		return "", fmt.Errorf("%s has no order %s whose outcome is unknown", c.Bot, c.Args.OrderID)
 	}
 	e.finish(o, event.StatusCancelled, "", fmt.Sprintf("%s found that it is not at the venue%s", c.Actor, because(c.Reason)))
@@ -78,8 +88,8 @@ func (e *Engine) resolve(c command.Command) (string, error) {
 }
 
 func (e *Engine) bookOverfill(c command.Command) (string, error) {
-	o := e.orders.byName[nameKey{c.Bot, c.Args.OrderID}]
-	if o == nil || len(o.quarantine) == 0 {
+	o := e.subject(c, func(o *tracked) bool { return len(o.quarantine) > 0 })
+	if o == nil {
 		return "", fmt.Errorf("%s has no order %s with a trade in quarantine", c.Bot, c.Args.OrderID)
 	}
 	total := o.QuarantinedQty

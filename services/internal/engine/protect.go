@@ -41,13 +41,24 @@ func (e *Engine) guard(o *tracked, trade order.Trade) {
 			}
 		}
 	}
-	switch opened := trade.Qty.Sub(s.Reducible(o.Side)); {
-	case !opened.IsPositive() || o.Role == order.External || o.Bot == riskDesk:
+	later, own := s.Openings(trade)
+	e.opened(o, own)
+	for _, opening := range slices.Backward(later) {
+		if opener := e.orders.byClientID[opening.Order]; opener != nil {
+			e.opened(opener, opening.Qty)
+		}
+	}
+}
+
+// opened puts what an order has added to its position under the protection that it asked for.
+func (e *Engine) opened(o *tracked, qty decimal.Decimal) {
+	switch {
+	case qty.IsZero() || o.Role == order.External || o.Bot == riskDesk:
 	case o.ReduceOnly:
-		e.overshot(o, opened)
+		e.overshot(o, qty)
 	case !o.StopLoss.IsZero() || !o.TakeProfit.IsZero():
-		guard := s.guardFor(&o.Order)
-		guard.Qty = guard.Qty.Add(opened)
+		guard := o.slot.guardFor(&o.Order)
+		guard.Qty = guard.Qty.Add(qty)
 	}
 }
 
@@ -217,10 +228,14 @@ func (e *Engine) nameFor(s *slot, guard *ledger.Guard, role order.Role) event.Or
 	if guard.Placed == nil {
 		guard.Placed = map[order.Role]int{}
 	}
-	guard.Placed[role]++
 	e.savePosition(s)
 	suffix := map[order.Role]string{order.StopLoss: "-SL", order.TakeProfit: "-TP", order.Close: "-X"}[role]
-	return guard.OrderID + event.OrderID(suffix+strconv.Itoa(guard.Placed[role]))
+	for { // An entry that fills again after its position has gone has a new guard, which counts from the start.
+		guard.Placed[role]++
+		if name := guard.OrderID + event.OrderID(suffix+strconv.Itoa(guard.Placed[role])); !e.KnowsName(s.Bot, name) {
+			return name
+		}
+	}
 }
 
 func (e *Engine) protectorEnded(o *tracked) {
@@ -233,7 +248,8 @@ func (e *Engine) protectorEnded(o *tracked) {
 func (e *Engine) watchCover(s *slot, guard *ledger.Guard) bool {
 	p := s.protection[guard.Entry]
 	covered := guard.StopLoss.IsZero() || slices.ContainsFunc(s.protectors(guard, order.StopLoss), func(o *tracked) bool {
-		inPlace := o.Status == event.StatusOpen || p.stop.failures == 0 && (o.Status.Resting() || o.Work.Triggered && o.Working())
+		firing := o.Work.Triggered && o.Working() && o.Status != event.StatusUnknown
+		inPlace := o.Status == event.StatusOpen || p.stop.failures == 0 && (o.Status.Resting() || firing)
 		return inPlace && o.Work.Cancel == nil && !o.Leaves().Less(guard.Qty)
 	})
 	if covered && !guard.Closing {

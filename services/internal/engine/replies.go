@@ -127,7 +127,7 @@ func (e *Engine) hear(o *tracked, report order.Report) {
 		return
 	}
 	e.noteProgress(o, before)
-	if !o.Qty.Equal(before.qty) || !o.Price.Equal(before.price) {
+	if over := before.status.Final() && o.Status.Final(); !over && (!o.Qty.Equal(before.qty) || !o.Price.Equal(before.price)) {
 		e.tell(o, event.StepUpdated, "")
 	}
 	if amend := before.amend; amend != nil && o.Work.Amend == nil {

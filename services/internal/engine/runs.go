@@ -174,6 +174,17 @@ func (e *Engine) childFilled(child *tracked, qty decimal.Decimal) {
 // mayHandBack reports whether a child may be about to end with quantity left, which only an unsent primary can take back.
 func (o *tracked) mayHandBack() bool { return o.Unsent() || o.Unconfirmed() || o.settling() }
 
+// cutDown gives an order the size in which it can be sent. What a child loses goes back to its primary.
+func (e *Engine) cutDown(o *tracked, qty decimal.Decimal) {
+	if o.Role == order.Child && qty.Less(o.Qty) {
+		if primary := e.orders.byClientID[o.Parent]; primary != nil && primary.Unsent() {
+			primary.Qty = primary.Qty.Add(o.Qty.Sub(qty))
+			e.save(primary)
+		}
+	}
+	o.Qty = qty
+}
+
 // childEnded gives what the child left unfilled back to its primary, and lets the algorithm react.
 func (e *Engine) childEnded(child *tracked) {
 	primary := e.orders.byClientID[child.Parent]
@@ -203,6 +214,16 @@ func (e *Engine) stopRuns(w *owner, reason string) {
 	for _, o := range w.liveOrders() {
 		if o.Algo != "" {
 			e.cancel(o, reason)
+		}
+	}
+}
+
+// stopSlowCloses ends the algorithms that were closing a position which has just gone. It cannot
+// wait for trimExits, which spares every exit while the bot's next entry is on its way.
+func (e *Engine) stopSlowCloses(s *slot) {
+	for _, o := range s.exits {
+		if o.Algo != "" && o.Work.Action == event.ClosePosition {
+			e.cancel(o, "the position that it was to close has gone")
 		}
 	}
 }

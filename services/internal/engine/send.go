@@ -86,6 +86,7 @@ func (e *Engine) release(o *tracked) {
 			return
 		}
 		wanted := decimal.Min(o.Qty, free)
+		e.cutDown(o, wanted)
 		o.Qty = decimal.Min(wanted, s.listing.rules().LargestOrder(e.wireTerms(&o.Order, s.listing).Type).Or(free))
 		if !o.Role.Protective() && o.Qty.Less(wanted) { // A guard sends the rest by itself.
 			e.succeed(o, wanted.Sub(o.Qty))
@@ -120,7 +121,8 @@ func (e *Engine) entryMayGo(o *tracked) bool {
 
 // send reserves for an order that has passed, and claims it.
 func (e *Engine) send(o *tracked, j judgement, in *waiting) {
-	o.Qty, o.Work.Leverage = j.Qty, j.Leverage
+	e.cutDown(o, j.Qty)
+	o.Work.Leverage = j.Leverage
 	if j.reduces {
 		e.markReduceOnly(o)
 		o.StopLoss, o.TakeProfit = decimal.Zero, decimal.Zero

@@ -340,6 +340,11 @@ func (e *Engine) missed(o *tracked, askedAt time.Time, tradesExplained bool) {
 	}
 }
 
+// presumedLost reports whether an unknown order looks as absent as it ever will, on a venue that gives no proof.
+func (e *Engine) presumedLost(o *tracked) bool {
+	return !e.venue.ProvesAbsence && o.Status == event.StatusUnknown && o.look.misses > 1 && o.slot.listing.agrees() && e.due(e.provableAt(o.Deadline))
+}
+
 // auditOwnBooks rebuilds each own order book from the orders, and records any difference.
 func (e *Engine) auditOwnBooks() {
 	for _, l := range e.listings.all {

@@ -144,7 +144,7 @@ func (e *Engine) ended(o *tracked) {
 	if o.ReduceOnly && o.Rule == BrokerReject {
 		e.surveys.wantFull = true // The likeliest cause is a position that has changed unseen.
 	}
-	e.replaceNettedOut(o)
+	e.carryOn(o)
 	switch {
 	case o.Role == order.Child:
 		e.childEnded(o)

@@ -121,8 +121,12 @@ func (e *Engine) book(o *tracked, record TradeRecord) {
 func (e *Engine) move(s *slot, trade order.Trade, fill FillRecord) {
 	l, change := s.listing, trade.Side.Signed(trade.Qty)
 	l.dirty = l.dirty || s.Qty.IsZero() // A new position is shown with its mark from the start.
-	s.shrank = s.shrank || s.Reducible(trade.Side).IsPositive()
-	realised := s.Book(ledger.Move{Change: change, Price: trade.Price, Multiplier: l.multiplier(), At: trade.At, TradeID: trade.ID})
+	if held := s.Reducible(trade.Side); held.IsPositive() {
+		if s.shrank = true; !trade.Qty.Less(held) {
+			e.stopSlowCloses(s)
+		}
+	}
+	realised := s.Book(ledger.Move{Change: change, Price: trade.Price, Multiplier: l.multiplier(), At: trade.At, TradeID: trade.ID, Order: trade.ClientID})
 	s.TrimGuards()
 	if trade.Lot != "" { // Not e.venue.Hedging, which is unknown until the first survey.
 		s.MoveLot(trade.Lot, change)

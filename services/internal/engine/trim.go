@@ -3,11 +3,19 @@ package engine
 import (
 	"fmt"
 	"slices"
+	"strings"
+	"time"
 
 	"github.com/sluice-trading/sluice/pkg/decimal"
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/gate"
 	"github.com/sluice-trading/sluice/services/internal/order"
+)
+
+const (
+	successorSuffix = "-R"
+	// refillTime is how long a market that was too thin for a stop is given before the rest is sent.
+	refillTime = time.Second
 )
 
 // trimExits cancels the bot's exits that its position no longer backs. The venue cannot:
@@ -43,23 +51,30 @@ func (e *Engine) shrinkTrigger(o *tracked, qty decimal.Decimal) {
 	e.cancel(o, fmt.Sprintf("the position has shrunk to %s, so %s replaces it", qty, e.succeed(o, qty).ID))
 }
 
-// replaceNettedOut carries on a bot's own stop or target that the venue gave up because another
-// position, opened since on the other side, left the account too little to reduce.
-func (e *Engine) replaceNettedOut(o *tracked) {
-	givenUp := o.Work.Cancel == nil && (o.Work.End == event.StatusExpired || o.Work.End == event.StatusRejected)
+// carryOn replaces a bot's own stop or target that the venue gave up with some of its position left. Either it fired
+// into too thin a market, or another position, opened since on the other side, left the account too little to reduce.
+func (e *Engine) carryOn(o *tracked) {
 	own := o.Role == order.Primary || o.Role == order.Member
-	if !givenUp || !own || !o.ReduceOnly || !o.Work.Conditional || e.venueCanReduce(o.slot, o.Side) {
+	if !own || !o.ReduceOnly || !o.Type.HasTrigger() || o.Work.Cancel != nil {
 		return
 	}
-	if left := decimal.Min(o.Leaves(), o.slot.Reducible(o.Side)); left.IsPositive() {
+	switch end, left := o.Work.End, decimal.Min(o.Leaves(), o.slot.Reducible(o.Side)); {
+	case !left.IsPositive():
+	case (end == event.StatusExpired || end == event.StatusRejected) && o.Work.Conditional && !e.venueCanReduce(o.slot, o.Side):
 		e.succeed(o, left)
+	case (end == event.StatusExpired || end == event.StatusCancelled) && o.Work.Triggered && o.Price.IsZero():
+		e.succeed(o, left).Work.RetryAt = e.now.Add(refillTime)
 	}
 }
 
 // succeed makes an order on the same terms as an exit, for a quantity that the exit itself cannot carry.
 func (e *Engine) succeed(o *tracked, qty decimal.Decimal) *tracked {
+	name := o.ID
+	if o.Status.Final() && o.Role == order.Member { // Its name is free, and a long line of successors must not keep growing it.
+		name = event.OrderID(strings.TrimSuffix(string(name), successorSuffix))
+	}
 	next := order.Order{
-		ClientID: e.uniqueID(o.Bot, o.IntentID), IntentID: o.IntentID, ID: o.ID + "-R", Role: order.Member, Terms: o.Terms,
+		ClientID: e.uniqueID(o.Bot, o.IntentID), IntentID: o.IntentID, ID: name + successorSuffix, Role: order.Member, Terms: o.Terms,
 		Work: order.Work{Seq: o.Work.Seq, Action: o.Work.Action, Rivals: o.Work.Rivals && !o.Work.Triggered, Triggered: o.Work.Triggered},
 	}
 	next.Qty = qty

@@ -52,6 +52,7 @@ type Move struct {
 	Multiplier decimal.Decimal
 	At         time.Time
 	TradeID    order.TradeID
+	Order      order.ClientID
 }
 
 type booked struct {
@@ -112,6 +113,27 @@ func (p *Position) QtyAt(at time.Time) decimal.Decimal {
 		}
 	}
 	return p.Qty
+}
+
+// Opening is a quantity by which an order took a position away from zero.
+type Opening struct {
+	Order order.ClientID
+	Qty   decimal.Decimal
+}
+
+// Openings says whose is the quantity that a trade, about to be booked, will open. It is the trade's own, unless
+// the trade is late: later moves may then have been taken to close what it had already closed. The latest comes first.
+func (p *Position) Openings(trade order.Trade) (later []Opening, own decimal.Decimal) {
+	own = decimal.Max(decimal.Zero, trade.Qty.Sub(p.Reducible(trade.Side)))
+	for i := len(p.recent) - 1; i >= 0 && p.recent[i].At.After(trade.At); i-- {
+		move := &p.recent[i]
+		held := trade.Side.Opposite().Signed(move.before.Qty)
+		closed := decimal.Min(trade.Side.Signed(move.Change), held)
+		if qty := decimal.Min(own, closed.Sub(decimal.Max(decimal.Zero, held.Sub(trade.Qty)))); qty.IsPositive() {
+			later, own = append(later, Opening{move.Order, qty}), own.Sub(qty)
+		}
+	}
+	return later, own
 }
 
 // Unrealised is the profit that closing at mark would realise.
