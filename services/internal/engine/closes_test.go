@@ -95,3 +95,16 @@ func TestAdjustDoesNotBuyBackWhatASlowCloseMayNeverSell(t *testing.T) {
 	w.submit("a", "half", closeIt+`,"fraction":0.5`)
 	require.Equal(t, "skipped", w.submit("a", "flat", `"action":"adjust_position","target_size_usd":0`))
 }
+
+func TestASlowCloseEndsWithItsPositionThoughTheNextIsOnItsWay(t *testing.T) {
+	w := newWorld(t)
+	w.submit("a", "x", `"side":"buy","qty":8,"sl_price":90`)
+	w.submit("a", "slow", closeIt+inFourSlices)
+	w.venue.moveTo(num("89"))
+	w.offer("a", "again", `"side":"buy","qty":5`)
+	for len(w.venue.stream) > 0 {
+		w.deliver(0)
+	}
+	w.wait(time.Minute)
+	require.Equal(t, []string{"cancelled", "5"}, []string{w.outcome("slow"), w.held("a")})
+}

@@ -78,6 +78,16 @@ func TestABotsOwnStopWorksOnceAnotherBotHoldsTheOtherSide(t *testing.T) {
 	require.Equal(t, []string{"0", "-2"}, []string{w.held("a"), w.held("b")})
 }
 
+func TestAFlattenDoesNotFloodAVenueWhoseReadsLag(t *testing.T) {
+	w := newWorld(t, func(w *world) { w.venue.lag, w.venue.able.ReadLag = 2*time.Second, 2*time.Second })
+	w.submit("a", "x", buyOne)
+	w.wait(5 * time.Second)
+	id := w.issue(flatten)
+	w.wait(10 * time.Second)
+	require.Equal(t, command.Done, w.disk.commands[id].Status)
+	require.Less(t, len(w.disk.orders), 10)
+}
+
 // failSurveys answers each survey for two seconds with the holdings, and then an error.
 func (w *world) failSurveys() {
 	for range 40 {

@@ -12,6 +12,7 @@ import (
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/command"
 	"github.com/sluice-trading/sluice/services/internal/engine"
+	"github.com/sluice-trading/sluice/services/internal/market"
 	"github.com/sluice-trading/sluice/services/internal/order"
 )
 
@@ -199,6 +200,16 @@ func TestThePrimaryWaitsForWhatASliceLeavesUnfilled(t *testing.T) {
 
 	slice.status = event.StatusExpired
 	w.fill("x-E1", "0.5")
+	require.Equal(t, []string{"filled", "4"}, []string{w.outcome("x"), w.held("a")})
+}
+
+func TestASliceThatIsShrunkToFitTheBookHandsTheRestBack(t *testing.T) {
+	w := newWorld(t, limit("a shrink_to_fit=true"))
+	w.asks = []market.Level{{Price: num("100"), Qty: num("0.5")}}
+	w.submit("a", "x", `"side":"buy","qty":4,"algo":{"name":"twap","horizon_secs":2,"interval_secs":1}`)
+	require.Equal(t, "0.5", w.held("a"))
+	w.asks = nil
+	w.wait(5 * time.Second)
 	require.Equal(t, []string{"filled", "4"}, []string{w.outcome("x"), w.held("a")})
 }
 

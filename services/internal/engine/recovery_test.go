@@ -50,6 +50,16 @@ func TestAbsenceIsNotProvedWhileThePositionDisagrees(t *testing.T) {
 	require.True(t, w.alerted(engine.AlertDrift))
 }
 
+func TestAnOperatorCanResolveAnOrderWhoseNameALaterOneHasTaken(t *testing.T) {
+	w := newWorld(t, func(w *world) { w.venue.able.ProvesAbsence = false })
+	w.offer("a", "x", `"orders":[{`+bid+`},{`+bid+`}]`)
+	w.answer(true, nil)
+	w.answer(false, timeout)
+	w.submit("a", "x-2", bid)
+	require.Equal(t, command.Done, w.order(command.Command{Kind: command.ResolveOrder, Bot: "a", Args: command.Args{OrderID: "x-2"}}))
+	require.Zero(t, w.engine.Gauges().UnknownOrders)
+}
+
 func TestWithoutProofAnUnknownOrderWaitsForAnOperator(t *testing.T) {
 	w := newWorld(t, func(w *world) { w.venue.able.ProvesAbsence = false })
 	w.offer("a", "x", buyOne)

@@ -210,3 +210,49 @@ func TestATrailingStopDoesNotTrailAPriceFromBeforeTheRestart(t *testing.T) {
 	w.moveTo("85.5")
 	require.Equal(t, "0", w.held("a"))
 }
+
+func TestABotsOwnStopThatFiresIntoAThinMarketGoesOnUntilItIsFilled(t *testing.T) {
+	for _, emulate := range []string{"false", "true"} {
+		w := newWorld(t)
+		w.submit("a", "x", `"side":"buy","qty":5`)
+		w.submit("a", "s", `"side":"sell","qty":4,"type":"stop_market","trigger_price":90,"reduce_only":true,"emulate":`+emulate)
+		w.venue.depths = append(w.venue.depths, num("1"), num("0"), num("0.5"))
+		w.moveTo("89")
+		require.Equal(t, "4", w.held("a"))
+		w.crash()
+		w.wait(10 * time.Second)
+		require.Equal(t, "1", w.held("a"))
+		require.Equal(t, event.OrderID("s-R"), w.disk.orders[len(w.disk.orders)-1].ID)
+	}
+}
+
+func TestAStopThatFiredAndWasLostDoesNotLeaveItsPositionToAnOperator(t *testing.T) {
+	for _, shared := range []bool{false, true} {
+		w := newWorld(t, func(w *world) { venueKinds["kalshi"](w.venue) })
+		if shared {
+			w.submit("b", "y", `"side":"buy","qty":5`)
+		}
+		w.submit("a", "x", `"side":"buy","qty":2,"sl_price":90`)
+		w.venue.moveTo(num("89"))
+		w.step(func() {})
+		late := w.calls[0]
+		w.answer(false, timeout)
+		w.wait(w.settings.Timing.StopDeadline.Duration + time.Second)
+		require.Equal(t, "0", w.held("a"))
+		require.Equal(t, event.StatusUnknown, w.named("x-SL1").Status)
+
+		_, err := w.venue.execute(late)
+		require.Equal(t, shared, err == nil, "only another bot's position lets it fill")
+		w.settle()
+		require.Equal(t, "0", w.held("a"))
+	}
+}
+
+func TestTheStopOfAnEntryThatFillsAgainHasANewName(t *testing.T) {
+	w := newWorld(t)
+	w.submit("a", "x", `"side":"buy","qty":2,"price":95,"sl_price":90`)
+	w.fill("x", "1")
+	w.submit("a", "c", closeIt)
+	w.fill("x", "1")
+	require.Equal(t, event.StatusOpen, w.named("x-SL2").Status)
+}

@@ -23,8 +23,9 @@ var (
 	}
 )
 
-// toyVenue is a netting exchange of one symbol, with no spread. It takes any client id again, as real ones do.
+// toyVenue is an exchange of one symbol, with no spread. It takes any client id again, as real ones do.
 type toyVenue struct {
+	habits
 	now      *time.Time
 	able     order.Capabilities
 	rules    market.Instrument
@@ -32,10 +33,26 @@ type toyVenue struct {
 	position decimal.Decimal
 	orders   []*toyOrder
 	trades   []order.Trade
-	// lots are kept only if it hedges. An order then closes one lot, or opens one.
+	// lots are kept only if it hedges.
 	lots ledger.Position
+	// depths are all that the next orders to take the price will find there.
+	depths []decimal.Decimal
 	// stream holds the events that have yet to be delivered.
 	stream []func(*world)
+}
+
+// habits are the ways, beyond its capabilities, in which a venue is unkind.
+type habits struct {
+	// bareAcks: the answer to a send says only that it was accepted.
+	bareAcks bool
+	// polled: only trades are streamed.
+	polled bool
+	// hidesDuds: a lookup does not find an immediate order that traded nothing.
+	hidesDuds bool
+	// timeless: a request is executed however late it comes.
+	timeless bool
+	// lag is how long a survey takes to see a new order or trade.
+	lag time.Duration
 }
 
 type toyOrder struct {
@@ -43,7 +60,7 @@ type toyOrder struct {
 	status    event.Status
 	executed  decimal.Decimal
 	triggered bool
-	at        time.Time
+	born, at  time.Time
 }
 
 func newToyVenue(now *time.Time) *toyVenue {
@@ -67,7 +84,9 @@ func (o *toyOrder) report() order.Report {
 }
 
 func (v *toyVenue) announce(o *toyOrder) {
-	o.at = v.tick()
+	if o.at = v.tick(); v.polled {
+		return
+	}
 	report := o.report()
 	v.stream = append(v.stream, func(w *world) { w.recall(report.Ref()); w.engine.Report(report) })
 }
@@ -78,7 +97,7 @@ func refusal(message string) error {
 
 func (v *toyVenue) execute(call engine.Call) (order.Report, error) {
 	request := call.Request
-	if call.Kind != engine.Cancel && v.now.After(time.UnixMilli(request.Ticket.Stamp).Add(request.Ticket.Window)) {
+	if call.Kind != engine.Cancel && !v.timeless && v.now.After(time.UnixMilli(request.Ticket.Stamp).Add(request.Ticket.Window)) {
 		return order.Report{}, &order.Failure{Verdict: order.NotExecuted, Class: event.TransientNetwork, Message: "outside the window"}
 	}
 	if call.Kind == engine.Place {
@@ -99,19 +118,26 @@ func (v *toyVenue) execute(call engine.Call) (order.Report, error) {
 }
 
 func (v *toyVenue) place(request order.Request) (order.Report, error) {
-	if request.ReduceOnly && !request.Type.HasTrigger() && len(request.Closes) == 0 && !request.Side.Opposite().Signed(v.position).IsPositive() {
+	if request.ReduceOnly && (!request.Type.HasTrigger() || v.able.PositionStops) && v.reducible(request).IsZero() {
 		return order.Report{}, refusal("reduce-only order is rejected")
+	}
+	if request.Type == event.Limit && len(request.Closes) > 0 {
+		return order.Report{}, refusal("a resting order cannot close a lot")
 	}
 	if request.Qty.Greater(v.rules.LargestOrder(request.Type)) {
 		return order.Report{}, refusal("too large")
 	}
-	o := &toyOrder{Request: request, status: event.StatusOpen}
+	o := &toyOrder{Request: request, status: event.StatusOpen, born: *v.now}
 	if o.Type.HasTrigger() && v.fires(o) {
 		return order.Report{}, refusal("would trigger at once")
 	}
+	v.overwrite(o)
 	o.VenueID, v.orders = order.VenueID(strconv.Itoa(len(v.orders)+1)), append(v.orders, o)
 	v.announce(o)
 	v.match(o)
+	if v.bareAcks {
+		return order.Report{ClientID: o.ClientID, VenueID: o.VenueID, Symbol: symbol, Status: event.StatusOpen}, nil
+	}
 	return o.report(), nil
 }
 
@@ -125,20 +151,31 @@ func (v *toyVenue) match(o *toyOrder) {
 	case o.status != event.StatusOpen:
 	case o.Type.HasTrigger():
 		if o.triggered = v.fires(o); o.triggered {
-			v.fill(o, o.Qty)
+			v.take(o)
 		}
 	case o.Type == event.Market || !o.Side.Signed(o.Price.Sub(v.price)).IsNegative():
-		v.fill(o, o.Qty)
+		v.take(o)
 	case o.TimeInForce == event.IOC:
 		o.status = event.StatusExpired
 		v.announce(o)
 	}
 }
 
+func (o *toyOrder) immediate() bool { return o.Type != event.Limit || o.TimeInForce == event.IOC }
+
+// take trades an order at the price. What an immediate one does not find there expires.
+func (v *toyVenue) take(o *toyOrder) {
+	qty := o.Qty
+	if o.immediate() && len(v.depths) > 0 && !v.isAttribute(o) {
+		qty, v.depths, o.status = v.depths[0], v.depths[1:], event.StatusExpired
+	}
+	v.fill(o, qty)
+}
+
 // fill trades up to qty of an open order. What a reduce-only order cannot reduce expires.
 func (v *toyVenue) fill(o *toyOrder, qty decimal.Decimal) {
 	qty = decimal.Min(qty, o.Qty.Sub(o.executed))
-	if held := decimal.Max(decimal.Zero, o.Side.Opposite().Signed(v.position)); o.ReduceOnly && len(o.Closes) == 0 && held.Less(qty) {
+	if held := v.reducible(o.Request); o.ReduceOnly && held.Less(qty) {
 		qty, o.status = held, event.StatusExpired
 	}
 	v.trade(o, qty)
@@ -149,23 +186,16 @@ func (v *toyVenue) trade(o *toyOrder, qty decimal.Decimal) {
 		o.status = event.StatusFilled
 	}
 	v.announce(o)
-	if qty.IsZero() {
-		return
-	}
-	trade := order.Trade{
-		ID: order.TradeID(strconv.Itoa(len(v.trades) + 1)), VenueID: o.VenueID, Symbol: symbol, Side: o.Side,
-		Qty: qty, Price: v.price, Fee: num("0.01"), FeeCurrency: "USDT", At: o.at,
-	}
-	if v.able.Hedging {
-		trade.Lot = order.LotID(o.VenueID)
-		if len(o.Closes) > 0 {
-			trade.Lot = o.Closes[0].ID
+	for _, part := range v.moveLots(o, qty) {
+		trade := order.Trade{
+			ID: order.TradeID(strconv.Itoa(len(v.trades) + 1)), VenueID: o.VenueID, Symbol: symbol, Side: o.Side,
+			Qty: part.Qty, Price: v.price, Fee: num("0.01"), FeeCurrency: "USDT", Lot: part.ID, At: o.at,
 		}
-		v.lots.MoveLot(trade.Lot, o.Side.Signed(qty))
+		v.position, v.trades = v.position.Add(o.Side.Signed(part.Qty)), append(v.trades, trade)
+		trade.ClientID = o.ClientID // As on Binance, only the stream gives it.
+		v.stream = append(v.stream, func(w *world) { w.recall(trade.Ref()); w.engine.Trade(trade) })
 	}
-	v.position, v.trades = v.position.Add(o.Side.Signed(qty)), append(v.trades, trade)
-	trade.ClientID = o.ClientID // As on Binance, only the stream gives it.
-	v.stream = append(v.stream, func(w *world) { w.recall(trade.Ref()); w.engine.Trade(trade) })
+	v.refitAttributes()
 }
 
 func (v *toyVenue) moveTo(price decimal.Decimal) {
@@ -197,30 +227,4 @@ func (v *toyVenue) stops() []string {
 		}
 	}
 	return described
-}
-
-func (v *toyVenue) survey(request engine.SurveyRequest) engine.Survey {
-	survey := engine.Survey{
-		SurveyRequest: request, Capabilities: &v.able, VenueTime: v.tick(), Instruments: []market.Instrument{v.rules},
-		Balance: order.Balance{Currency: "USDT", Equity: num("100000")},
-	}
-	if !v.position.IsZero() || len(v.lots.Lots) > 0 {
-		survey.Holdings = []order.Holding{{Symbol: symbol, Qty: v.position, EntryPrice: v.price, Lots: slices.Clone(v.lots.Lots)}}
-	}
-	for _, o := range v.open() {
-		survey.Open = append(survey.Open, o.report())
-	}
-	for _, ref := range request.Expected {
-		if o := v.find(ref); o == nil {
-			survey.Missing = append(survey.Missing, ref)
-		} else {
-			survey.Found = append(survey.Found, o.report())
-		}
-	}
-	for _, trade := range v.trades {
-		if !request.TradesSince.IsZero() && !trade.At.Before(request.TradesSince) {
-			survey.Trades, survey.Found = append(survey.Trades, trade), append(survey.Found, v.find(trade.Ref()).report())
-		}
-	}
-	return survey
 }

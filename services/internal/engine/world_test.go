@@ -1,7 +1,6 @@
 package engine_test
 
 import (
-	"encoding/json"
 	"fmt"
 	"maps"
 	"slices"
@@ -13,7 +12,6 @@ import (
 	"github.com/sluice-trading/sluice/pkg/decimal"
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/algorithms"
-	"github.com/sluice-trading/sluice/services/internal/audit"
 	"github.com/sluice-trading/sluice/services/internal/command"
 	"github.com/sluice-trading/sluice/services/internal/config"
 	"github.com/sluice-trading/sluice/services/internal/engine"
@@ -38,30 +36,18 @@ type world struct {
 	// calls and survey are committed and not yet made.
 	calls  []engine.Call
 	survey *engine.SurveyRequest
+	// replies are the answers to calls that the venue has executed, still on their way.
+	replies []func()
+	// read is what the first reads of the survey have shown.
+	read  engine.Survey
+	reads int
 	// fenced are the bots whose lease has expired.
 	fenced map[event.BotID]bool
 	// halfSpread shows only in the quotes, of which there are none while unquoted.
 	halfSpread decimal.Decimal
 	unquoted   bool
-}
-
-// disk is the committed rows.
-type disk struct {
-	account   engine.AccountRecord
-	standings map[event.BotID]engine.Standing
-	marks     map[event.BotID]engine.PnLMark
-	usage     map[event.BotID]engine.Usage
-	symbols   []engine.SymbolRecord
-	positions map[string]ledger.Position
-	orders    []order.Order
-	trades    []engine.TradeRecord
-	fills     []engine.FillRecord
-	intents   []engine.Intent
-	outcomes  map[int64]engine.Outcome
-	commands  map[event.CommandID]command.Command
-	alerts    []engine.Alert
-	events    []event.OrderEvent
-	audit     []audit.Entry
+	// asks is the depth that the quotes show, if any.
+	asks []market.Level
 }
 
 func newWorld(t require.TestingT, adjust ...func(*world)) *world {
@@ -106,14 +92,6 @@ func limit(settings ...string) func(*world) {
 	}
 }
 
-// stored is a value as it comes back from a row.
-func stored[T any](w *world, value T) (back T) {
-	data, err := json.Marshal(value)
-	require.NoError(w.t, err)
-	require.NoError(w.t, json.Unmarshal(data, &back))
-	return back
-}
-
 // crash builds a new engine from the disk. The calls and events that were on their way are lost.
 func (w *world) crash() {
 	d := &w.disk
@@ -139,6 +117,7 @@ func (w *world) crash() {
 		}
 	}
 	w.engine, w.calls, w.survey, w.venue.stream = engine.New(w.settings, stored(w, snapshot), w.now), nil, nil, nil
+	w.replies = nil
 	w.step(func() {
 		w.engine.Instrument(w.venue.rules)
 		w.engine.Stream(true)
@@ -149,17 +128,6 @@ func (w *world) crash() {
 			}
 		}
 	})
-}
-
-func (w *world) rows(match func(*order.Order) bool) []engine.StoredOrder {
-	var rows []engine.StoredOrder
-	for _, o := range w.disk.orders {
-		if match(&o) {
-			trades := slices.DeleteFunc(slices.Clone(w.disk.trades), func(t engine.TradeRecord) bool { return t.ClientID != o.ClientID })
-			rows = append(rows, stored(w, engine.StoredOrder{Order: o, Trades: trades}))
-		}
-	}
-	return rows
 }
 
 func (w *world) recall(ref order.Ref) {
@@ -186,63 +154,18 @@ func (w *world) step(apply func()) {
 	w.engine.Begin(w.now, w.budget)
 	w.engine.Controls(w.controls)
 	if price := w.venue.price; !w.unquoted {
-		w.engine.Quote(market.Quote{Symbol: symbol, Bid: price.Sub(w.halfSpread), Ask: price.Add(w.halfSpread), Mark: price, At: w.now})
+		w.engine.Quote(market.Quote{Symbol: symbol, Bid: price.Sub(w.halfSpread), Ask: price.Add(w.halfSpread), Mark: price, Asks: w.asks, At: w.now})
 	}
 	apply()
 	changes := w.engine.Advance()
 	w.commit(&changes.Rows)
 	w.calls = append(w.calls, changes.Calls...)
 	if changes.Survey != nil {
-		w.survey = changes.Survey
+		w.survey, w.read, w.reads = changes.Survey, engine.Survey{SurveyRequest: *changes.Survey}, 0
 	}
-}
-
-func (w *world) commit(rows *engine.Rows) {
-	d := &w.disk
-	for _, o := range rows.NewOrders {
-		require.False(w.t, slices.ContainsFunc(d.orders, func(old order.Order) bool { return old.ClientID == o.ClientID }), "%s is inserted twice", o.ID)
-		d.orders = append(d.orders, stored(w, *o))
+	if changes.Reconnect {
+		w.venue.stream = append(w.venue.stream, func(w *world) { w.engine.Stream(true) })
 	}
-	for _, o := range rows.Orders {
-		d.orders[slices.IndexFunc(d.orders, func(old order.Order) bool { return old.ClientID == o.ClientID })] = stored(w, *o)
-		require.False(w.t, o.FilledQty.Greater(o.Qty.Add(o.OverfillQty)), "%s breaks excess_is_an_overfill", o.ID)
-	}
-	for _, trade := range rows.Trades {
-		require.False(w.t, slices.ContainsFunc(d.trades, func(old engine.TradeRecord) bool { return old.Fingerprint == trade.Fingerprint }), "trade %s is booked twice", trade.ID)
-		d.trades = append(d.trades, trade)
-	}
-	for i := range d.trades {
-		d.trades[i].Quarantined = d.trades[i].Quarantined && !slices.Contains(rows.Released, d.trades[i].Fingerprint)
-	}
-	if rows.Account != nil {
-		d.account = stored(w, *rows.Account)
-	}
-	if rows.Standing != nil {
-		d.standings[""] = *rows.Standing
-	}
-	for _, standing := range rows.Bots {
-		d.standings[standing.Bot] = *standing
-	}
-	for _, mark := range rows.Marks {
-		d.marks[mark.Bot] = *mark
-	}
-	for _, usage := range rows.Usage {
-		d.usage[usage.Bot] = *usage
-	}
-	for _, p := range rows.Positions {
-		d.positions[string(p.Bot)+string(p.ID)] = stored(w, *p)
-	}
-	for _, outcome := range rows.Intents {
-		d.outcomes[outcome.Seq] = outcome
-	}
-	for _, c := range rows.Commands {
-		d.commands[c.ID] = c
-	}
-	if len(rows.Symbols) > 0 {
-		d.symbols = rows.Symbols
-	}
-	d.audit = append(d.audit, rows.Audit...)
-	d.fills, d.alerts, d.events = append(d.fills, rows.Fills...), append(d.alerts, rows.Alerts...), append(d.events, rows.Events...)
 }
 
 // offer commits an intent, given as its JSON fields, and lets the engine decide it. It makes no venue call.
@@ -288,7 +211,10 @@ func (w *world) takeCall() engine.Call {
 }
 
 // answer makes the next call. With a failure, the engine is told that instead of what the venue said.
-func (w *world) answer(reaches bool, failure *order.Failure) {
+func (w *world) answer(reaches bool, failure *order.Failure) { w.step(w.makeCall(reaches, failure)) }
+
+// makeCall is the first half of answer, and returns the second.
+func (w *world) makeCall(reaches bool, failure *order.Failure) (reply func()) {
 	call, report, err := w.takeCall(), order.Report{}, error(nil)
 	if reaches {
 		report, err = w.venue.execute(call)
@@ -296,7 +222,13 @@ func (w *world) answer(reaches bool, failure *order.Failure) {
 	if failure != nil {
 		report, err = order.Report{}, failure
 	}
-	w.step(func() { w.engine.Reply(call, report, err) })
+	return func() { w.engine.Reply(call, report, err) }
+}
+
+func (w *world) reply() {
+	reply := w.replies[0]
+	w.replies = w.replies[1:]
+	w.step(reply)
 }
 
 func (w *world) deliver(n int) {
@@ -305,8 +237,20 @@ func (w *world) deliver(n int) {
 	w.step(func() { deliver(w) })
 }
 
+// readOn makes the survey's next read, and reports false if there is none.
+func (w *world) readOn() bool {
+	if w.reads == len(surveyReads) {
+		return false
+	}
+	surveyReads[w.reads](w.venue, &w.read)
+	w.reads++
+	return true
+}
+
 func (w *world) answerSurvey() {
-	survey := w.venue.survey(*w.survey)
+	for w.readOn() {
+	}
+	survey := w.read
 	w.survey = nil
 	w.step(func() {
 		for _, report := range slices.Concat(survey.Open, survey.Found) {
@@ -320,6 +264,8 @@ func (w *world) answerSurvey() {
 func (w *world) settle() {
 	for range 10_000 {
 		switch {
+		case len(w.replies) > 0:
+			w.reply()
 		case len(w.calls) > 0:
 			w.answer(true, nil)
 		case len(w.venue.stream) > 0:

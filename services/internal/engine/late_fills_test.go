@@ -1,0 +1,43 @@
+package engine_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/sluice-trading/sluice/services/internal/engine"
+)
+
+// unheard makes the calls that are due, and loses what the stream says of them. A survey will find their fills.
+func (w *world) unheard() {
+	for len(w.calls) > 0 {
+		w.answer(true, nil)
+	}
+	w.venue.stream = nil
+}
+
+func TestAnExitBookedAfterALaterEntryIsNoOvershoot(t *testing.T) {
+	w := newWorld(t)
+	w.submit("b", "other", `"side":"sell","qty":1,"price":120`)
+	w.submit("a", "x", `"side":"buy","qty":2`)
+	w.offer("a", "c", closeIt)
+	w.unheard()
+	w.submit("a", "y", `"side":"sell","qty":2,"sl_price":110`)
+	w.wait(time.Minute)
+	require.Equal(t, "-2", w.held("a"))
+	require.Equal(t, []string{"2 at 110"}, w.venue.stops())
+	require.False(t, w.alerted(engine.AlertMissingStop))
+}
+
+func TestAnEntryThatWasTakenForAReductionGetsItsStopWhenTheEarlierFillIsBooked(t *testing.T) {
+	w := newWorld(t)
+	w.submit("a", "bid", `"side":"buy","qty":2,"price":99`)
+	w.submit("a", "x", `"side":"sell","qty":2`)
+	w.venue.moveTo(num("99"))
+	w.unheard()
+	w.submit("a", "y", `"side":"buy","qty":3,"sl_price":90`)
+	w.wait(time.Minute)
+	require.Equal(t, "3", w.held("a"))
+	require.Equal(t, []string{"3 at 90"}, w.venue.stops())
+}
