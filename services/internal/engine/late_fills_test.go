@@ -6,7 +6,9 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/engine"
+	"github.com/sluice-trading/sluice/services/internal/order"
 )
 
 // unheard makes the calls that are due, and loses what the stream says of them. A survey will find their fills.
@@ -40,4 +42,18 @@ func TestAnEntryThatWasTakenForAReductionGetsItsStopWhenTheEarlierFillIsBooked(t
 	w.wait(time.Minute)
 	require.Equal(t, "3", w.held("a"))
 	require.Equal(t, []string{"3 at 90"}, w.venue.stops())
+}
+
+func TestALotWhoseCloseIsBookedBeforeItsOpeningDoesNotBarLaterExits(t *testing.T) {
+	w := newWorld(t, likeMetaTrader(true))
+	w.offer("a", "x", buyOne)
+	w.unheard()
+	_, err := w.venue.place(order.Request{Side: event.Sell, Type: event.Market, Qty: num("1"), Closes: []order.Lot{w.venue.lots.Lots[0]}})
+	require.NoError(t, err)
+	w.wait(time.Minute)
+	require.Equal(t, "0", w.held("a"))
+
+	w.submit("a", "y", buyOne)
+	require.Equal(t, "filled", w.submit("a", "c", closeIt))
+	require.Zero(t, len(w.venue.lots.Lots)+len(w.disk.positions["a"].Lots)+len(w.disk.positions["external"].Lots))
 }

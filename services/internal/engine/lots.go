@@ -29,6 +29,23 @@ func (s *slot) lotsFor(o *tracked) []order.Lot {
 	return free.LotsClosedBy(o.Side, o.Qty)
 }
 
+// reclaimLot follows a trade that opens a lot. If the lot's close was booked first, it was nobody's and went
+// to the external position. Left there, the bot would keep a lot that the venue lacks, and its exits would be refused.
+func (e *Engine) reclaimLot(s *slot, trade order.Trade) {
+	if trade.Lot == "" || s.Bot == event.ExternalBot {
+		return
+	}
+	external := e.slot(event.ExternalBot, s.listing, "")
+	at := slices.IndexFunc(external.Lots, func(lot order.Lot) bool { return lot.ID == trade.Lot })
+	if at < 0 {
+		return
+	}
+	if closed := decimal.Min(trade.Qty, trade.Side.Opposite().Signed(external.Lots[at].Qty)); closed.IsPositive() {
+		e.transfer(external, trade.Side.Signed(closed), s.listing.quote.Mark, trade.Lot, event.OriginOffset)
+		e.transfer(s, trade.Side.Opposite().Signed(closed), s.listing.quote.Mark, trade.Lot, event.OriginOffset)
+	}
+}
+
 // coversVenuePosition reports whether a stop or a target is for exactly one of the venue's positions,
 // and so can be that position's attribute.
 func (e *Engine) coversVenuePosition(o *order.Order, s *slot) bool {

@@ -41,6 +41,16 @@ func requireOutcomes(t *rapid.T, w *world) {
 func requireBooks(t *rapid.T, w *world) {
 	require.Len(t, w.disk.trades, len(w.venue.trades), "P3: trades")
 	require.Equal(t, w.venue.position.String(), w.net().String(), "P3: position")
+	var lots []string
+	for _, p := range w.disk.positions {
+		for _, lot := range p.Lots {
+			lots = append(lots, fmt.Sprint(lot))
+		}
+	}
+	require.Len(t, lots, len(w.venue.lots.Lots), "P3: lots")
+	for _, lot := range w.venue.lots.Lots {
+		require.Contains(t, lots, fmt.Sprint(lot), "P3: lots")
+	}
 	require.False(t, w.alerted(engine.AlertDrift), "P3: a false alarm")
 }
 
@@ -203,6 +213,9 @@ func requireSteps(t *rapid.T, w *world) {
 	for _, o := range w.disk.orders {
 		at, triggers := unborn, 0
 		for _, moment := range o.History {
+			if at == ended && w.venue.able.PositionStops && o.Work.Conditional && (moment.Step == event.StepTriggered || moment.Step == event.StepFilled) {
+				at = atVenue // It was taken to be overwritten, and had already fired.
+			}
 			next, allowed := machine[at][moment.Step]
 			require.True(t, allowed, "steps: %s cannot be %s there: %v", o.ID, moment.Step, o.History)
 			if at = next; moment.Step == event.StepTriggered {

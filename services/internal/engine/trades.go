@@ -106,6 +106,7 @@ func (e *Engine) book(o *tracked, record TradeRecord) {
 			e.guard(o, part)
 		}
 		e.move(share.slot, part, fill)
+		e.reclaimLot(share.slot, part)
 	}
 
 	e.tell(o, event.StepFilled, fmt.Sprintf("%s at %s", record.Qty, record.Price))
