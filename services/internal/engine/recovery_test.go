@@ -60,6 +60,24 @@ func TestAnOperatorCanResolveAnOrderWhoseNameALaterOneHasTaken(t *testing.T) {
 	require.Zero(t, w.engine.Gauges().UnknownOrders)
 }
 
+func TestLookupsFromBeforeAnOrderArrivedDoNotGiveItUp(t *testing.T) {
+	w := newWorld(t, func(w *world) { venueKinds["kalshi"](w.venue) })
+	w.offer("a", "x", bid)
+	late := w.calls[0]
+	w.answer(false, timeout)
+	w.wait(30 * time.Second)
+	w.step(func() { w.engine.Stream(true) })
+	w.now = w.now.Add(time.Second)
+	w.step(func() {})
+	for w.readOn() {
+	}
+	_, err := w.venue.execute(late)
+	require.NoError(t, err)
+	w.deliver(0)
+	w.answerSurvey()
+	require.Equal(t, "open", w.outcome("x"))
+}
+
 func TestWithoutProofAnUnknownOrderWaitsForAnOperator(t *testing.T) {
 	w := newWorld(t, func(w *world) { w.venue.able.ProvesAbsence = false })
 	w.offer("a", "x", buyOne)

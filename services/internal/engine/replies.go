@@ -144,6 +144,7 @@ func (e *Engine) noteProgress(o *tracked, before orderSnapshot) {
 		o.Status = event.StatusOpen
 		e.tell(o, event.StepAccepted, "")
 		o.Status = status
+		o.look.misses, o.look.missingSince = 0, time.Time{} // They say nothing of an order that has come since.
 		switch {
 		case o.Role == order.External || o.Work.Origin != "":
 		case o.Attempt == 0:
