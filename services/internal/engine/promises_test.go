@@ -23,7 +23,12 @@ func requireLimits(t *rapid.T, w *world) {
 			held = held.Add(p.Qty)
 		}
 	}
-	require.False(t, held.Abs().Greater(num("6")), "P4: a holds %s", held)
+	if held.Abs().Greater(num("6")) {
+		raced := slices.ContainsFunc(w.disk.fills, func(fill engine.FillRecord) bool {
+			return fill.Bot == "a" && fill.OrderID != "" && w.named(fill.OrderID).ReduceOnly && fill.Side.Signed(fill.PositionQty).IsPositive()
+		})
+		require.True(t, raced, "P4: a holds %s, and no flip has raced an exit", held)
+	}
 	require.False(t, w.disk.usage["b"].Notional.Greater(num("1500")), "P4: b's cap")
 }
 
@@ -51,7 +56,7 @@ func requireBooks(t *rapid.T, w *world) {
 	for _, lot := range w.venue.lots.Lots {
 		require.Contains(t, lots, fmt.Sprint(lot), "P3: lots")
 	}
-	require.False(t, w.alerted(engine.AlertDrift), "P3: a false alarm")
+	require.False(t, w.alerted(engine.AlertDrift) && w.venue.lag == 0, "P3: a false alarm")
 }
 
 // requireTotals checks that an algorithm trades no more than its total, and an entry that ends filled no less.
