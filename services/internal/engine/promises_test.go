@@ -110,10 +110,15 @@ func requireStopsFired(t *rapid.T, w *world) {
 	}
 }
 
-// replay goes through a position's fills in the order in which the venue made them, with the part of each that opened.
-func (w *world) replay(p *ledger.Position, visit func(fill event.Fill, o order.Order, opened decimal.Decimal)) {
+// fillsAsMade are the fills in the order in which the venue made them.
+func (w *world) fillsAsMade() []engine.FillRecord {
+	return slices.SortedStableFunc(slices.Values(w.disk.fills), func(a, b engine.FillRecord) int { return a.At.Compare(b.At) })
+}
+
+// replay goes through a position's fills, with the part of each that opened.
+func (w *world) replay(fills []engine.FillRecord, p *ledger.Position, visit func(fill event.Fill, o order.Order, opened decimal.Decimal)) {
 	var held ledger.Position
-	for _, fill := range slices.SortedStableFunc(slices.Values(w.disk.fills), func(a, b engine.FillRecord) int { return a.At.Compare(b.At) }) {
+	for _, fill := range fills {
 		if fill.Bot != p.Bot || fill.PositionID != p.ID {
 			continue
 		}
@@ -131,7 +136,7 @@ func (w *world) replay(p *ledger.Position, visit func(fill event.Fill, o order.O
 func requireStops(t *rapid.T, w *world) {
 	for _, p := range w.disk.positions {
 		asked, stopped := decimal.Zero, decimal.Zero
-		w.replay(&p, func(fill event.Fill, o order.Order, opened decimal.Decimal) {
+		w.replay(w.fillsAsMade(), &p, func(fill event.Fill, o order.Order, opened decimal.Decimal) {
 			asked = decimal.Max(decimal.Zero, asked.Sub(fill.Qty.Sub(opened)))
 			if !o.ReduceOnly && slices.ContainsFunc(w.disk.intents, func(in engine.Intent) bool { return in.ID == fill.IntentID && in.StopLoss.IsPositive() }) {
 				asked = asked.Add(opened)
@@ -156,15 +161,18 @@ func requireExitsBacked(t *rapid.T, w *world) {
 }
 
 // requireNoOvershoot checks that a bot is on no side where only reduce-only orders have put it.
+// An entry that is booked late may keep what an exit opened.
 func requireNoOvershoot(t *rapid.T, w *world) {
 	for _, p := range w.disk.positions {
-		entered := false
-		w.replay(&p, func(fill event.Fill, o order.Order, opened decimal.Decimal) {
-			if opened.IsPositive() {
-				entered = fill.Side == event.SideOf(p.Qty) && (entered || !o.ReduceOnly)
-			}
-		})
-		require.True(t, entered || p.Qty.IsZero(), "overshoot: exits left %s %s with %s", p.Bot, p.ID, p.Qty)
+		entered := func(fills []engine.FillRecord) (did bool) {
+			w.replay(fills, &p, func(fill event.Fill, o order.Order, opened decimal.Decimal) {
+				if opened.IsPositive() {
+					did = fill.Side == event.SideOf(p.Qty) && (did || !o.ReduceOnly)
+				}
+			})
+			return did
+		}
+		require.True(t, p.Qty.IsZero() || entered(w.fillsAsMade()) || entered(w.disk.fills), "overshoot: exits left %s %s with %s", p.Bot, p.ID, p.Qty)
 	}
 }
 
