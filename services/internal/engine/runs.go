@@ -101,8 +101,9 @@ func (e *Engine) stepRun(o *tracked) {
 		e.finish(o, event.StatusCancelled, Algorithm, fmt.Sprintf("%s was stopped: %v", o.Algo, err))
 		return
 	}
+	onTimetable := plan.WakeAt.Equal(run.WakeAt) && plan.WakeAt.After(e.now)
 	run.Due, run.Memory, run.WakeAt, run.Finished = false, plan.Memory, plan.WakeAt, plan.SendPrimary
-	if soonest := e.now.Add(minStepGap); !run.WakeAt.IsZero() && run.WakeAt.Before(soonest) {
+	if soonest := e.now.Add(minStepGap); !onTimetable && !run.WakeAt.IsZero() && run.WakeAt.Before(soonest) {
 		run.WakeAt = soonest
 	}
 	for _, child := range plan.Spawn {
@@ -195,7 +196,9 @@ func (e *Engine) childEnded(child *tracked) {
 	if child.Work.End != "" || child.Attempt == 0 && child.Status != event.StatusSimulated {
 		primary.Qty = primary.Qty.Add(child.Leaves())
 	}
-	if run := primary.Work.Run; child.FilledQty.IsPositive() || child.Status == event.StatusSimulated {
+	if run := primary.Work.Run; run.Finished {
+		primary.Work.ExpiresAt = e.releaseDeadline(primary) // Its time runs from when it is free to go.
+	} else if child.FilledQty.IsPositive() || child.Status == event.StatusSimulated {
 		run.Due = true
 	} else if again := e.now.Add(time.Second); run.WakeAt.IsZero() || run.WakeAt.After(again) {
 		run.Due, run.NotBefore = true, again // An algorithm that replaces each dud at once would flood the venue.

@@ -52,15 +52,15 @@ func (o *tracked) releasable() bool {
 // release takes an order that has waited through the checks, and claims it.
 func (e *Engine) release(o *tracked) {
 	s := o.slot
+	if o.Work.Run != nil && slices.ContainsFunc(o.children(), (*tracked).mayHandBack) {
+		return
+	}
 	if e.tooLate(o.Work.ExpiresAt) {
 		e.finish(o, event.StatusExpired, Expired, strings.TrimSuffix("could not be sent in time: "+o.Detail, ": "))
 		return
 	}
 	if !o.Work.ExpiresAt.IsZero() {
 		e.wake(o.Work.ExpiresAt)
-	}
-	if o.Work.Run != nil && slices.ContainsFunc(o.children(), (*tracked).mayHandBack) {
-		return
 	}
 	if len(e.venue.Types) == 0 {
 		return // The first survey has yet to say what the venue takes, and the gate would refuse everything.
