@@ -75,3 +75,19 @@ func TestAStopCanBeAddedLaterAndGoesOnlyWhenItIsNamed(t *testing.T) {
 	require.Equal(t, "done", w.submit("a", "again", amendOf("x", `"sl_price":91`)))
 	require.Equal(t, []string{"1 at 91"}, w.venue.stops())
 }
+
+func TestAReadFromBeforeAnAmendDoesNotUndoIt(t *testing.T) {
+	w := newWorld(t)
+	w.submit("a", "x", bid)
+	w.offer("a", "more", amendOf("x", `"qty":5`))
+	stale := w.venue.orders[0].report()
+	stale.At = w.venue.tick()
+
+	call := w.takeCall()
+	undated, err := w.venue.execute(call)
+	require.NoError(t, err)
+	undated.At, w.venue.stream = time.Time{}, nil
+	w.step(func() { w.engine.Reply(call, undated, nil) })
+	w.step(func() { w.engine.Report(stale) })
+	require.Equal(t, "5", w.named("x").Qty.String())
+}

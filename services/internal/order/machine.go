@@ -38,6 +38,9 @@ func (o *Order) Finish(status event.Status, rule event.Rule, detail string) {
 // Hear takes in a report, and returns whether it told us anything.
 func (o *Order) Hear(report Report, now time.Time) bool {
 	before, news := o.Status, o.confirm(now)
+	if report.At.IsZero() && o.confirmsAmend(report) {
+		report.At = now // A read from before the amend may still arrive, and must not undo it.
+	}
 	newer := report.At.After(o.Work.ReportedAt)
 	fired := report.Triggered && !o.Work.Triggered
 	if fired {
