@@ -22,6 +22,8 @@ type evidence struct {
 	Diary diary
 	// NoDeadline is true of a venue that cannot refuse a late request.
 	NoDeadline bool
+	// Attributes is true of one whose stops and targets belong to positions.
+	Attributes bool
 	Venue      simctl.Record
 
 	// The books.
@@ -33,7 +35,7 @@ type evidence struct {
 }
 
 func (r *rig) gather(ctx context.Context) (*evidence, error) {
-	e := &evidence{Roles: r.roles, Diary: r.journal.diary, NoDeadline: r.venue.noDeadline}
+	e := &evidence{Roles: r.roles, Diary: r.journal.diary, NoDeadline: r.venue.noDeadline, Attributes: r.venue.attributes}
 	for _, read := range []func() error{
 		func() error {
 			report, err := r.desk.Verify(ctx, actor, 2*patience)

@@ -68,7 +68,7 @@ func (j *judge) judgeUnasked(p *placement) {
 		}
 	case o != nil && (order.Role(o.Role).Protective() || order.Role(o.Role) == order.Close):
 		h := j.historyOf(o)
-		if h == nil || !h.isProtectedBy(p) && (order.Role(o.Role) != order.Close || !h.isTradedBackBy(p)) {
+		if h == nil || !h.isProtectedBy(p, j.Attributes && p.conditional) && (order.Role(o.Role) != order.Close || !h.isTradedBackBy(p)) {
 			j.add(Doubles, "%s passes for the %s of %s's %s, and is not", p, o.Role, o.BotID, o.IntentID)
 		}
 	case o != nil && o.ReduceOnly && strings.HasSuffix(o.OrderID, successorSuffix):
@@ -137,10 +137,11 @@ func (h *history) isTradedBackBy(undo *placement) bool {
 	})
 }
 
-func (h *history) isProtectedBy(exit *placement) bool {
+// isProtectedBy reports whether an entry asked for the exit. One that closesAll has the size of the venue's position.
+func (h *history) isProtectedBy(exit *placement, closesAll bool) bool {
 	for _, entry := range h.placed {
 		asked := entry.asked.StopLoss.IsPositive() || entry.asked.TakeProfit.IsPositive()
-		if asked && entry.Symbol == exit.Symbol && entry.Side != exit.Side && !exit.Qty.Greater(h.traded()) {
+		if asked && entry.Symbol == exit.Symbol && entry.Side != exit.Side && (closesAll || !exit.Qty.Greater(h.traded())) {
 			return true
 		}
 	}

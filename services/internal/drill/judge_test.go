@@ -134,7 +134,8 @@ func TestTheJudgeAllowsWhatThePromisesAllow(t *testing.T) {
 			s.halt("", 1.2, 5)
 			s.atVenue(entryID).AcceptedAt = second(1.5)
 		},
-		"a venue with no deadline takes an order late": func(s *scene) { s.NoDeadline, s.atVenue(entryID).AcceptedAt = true, second(7) },
+		"a venue with no deadline takes an order late":          func(s *scene) { s.NoDeadline, s.atVenue(entryID).AcceptedAt = true, second(7) },
+		"a stop has grown with the position that it belongs to": func(s *scene) { s.Attributes, s.Venue.Conditionals[0].Qty = true, d("3") },
 		"an amend raised the quantity": func(s *scene) {
 			s.intent("entry").Qty = d("1")
 			amend := s.submit("more", 1, committed, event.StatusDone)

@@ -180,12 +180,9 @@ func (c *chaos) disturbStream() {
 }
 
 // operate does what is left to an operator. Where the venue proves no absence, they give up the unknown orders that it
-// does not list and that can no longer arrive. They book the overfill of an attribute that fired after its position had grown.
+// does not list and that can no longer arrive.
 func (c *chaos) operate() {
 	for _, o := range c.disk.orders {
-		if o.QuarantinedQty.IsPositive() && o.Work.Conditional && c.venue.able.PositionStops {
-			c.issue(command.Command{Kind: command.BookOverfill, Bot: o.Bot, Args: command.Args{OrderID: o.ID}})
-		}
 		if o.Status == event.StatusUnknown && !c.venue.able.ProvesAbsence && c.venue.lookup(o.Ref()) == nil {
 			c.strays = slices.DeleteFunc(c.strays, func(call engine.Call) bool { return call.Request.ClientID == o.ClientID })
 			c.issue(command.Command{Kind: command.ResolveOrder, Bot: o.Bot, Args: command.Args{OrderID: o.ID}})

@@ -78,6 +78,14 @@ func (e *Engine) fits(o *tracked, qty decimal.Decimal) bool {
 	return true
 }
 
+// stretchAttribute sizes a stop or a target to its trade. On a netting account it closes all of the position,
+// with whatever has joined that since it was set, so the excess is no overfill.
+func (e *Engine) stretchAttribute(o *tracked, trade order.Trade) {
+	if e.venue.PositionStops && !e.venue.Hedging && o.Work.Conditional && o.Overfills(trade) {
+		o.Qty = o.FilledQty.Add(trade.Qty)
+	}
+}
+
 // overwrote reports whether placing current has already taken old off the venue.
 func (e *Engine) overwrote(current, old *tracked) bool {
 	return e.venue.PositionStops && current.Working() && old.Working() && !old.Work.Triggered &&

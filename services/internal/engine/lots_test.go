@@ -7,9 +7,11 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/sluice-trading/sluice/pkg/decimal"
 	"github.com/sluice-trading/sluice/pkg/event"
 	"github.com/sluice-trading/sluice/services/internal/command"
 	"github.com/sluice-trading/sluice/services/internal/config"
+	"github.com/sluice-trading/sluice/services/internal/engine"
 	"github.com/sluice-trading/sluice/services/internal/order"
 )
 
@@ -98,4 +100,19 @@ func TestAnAttributeIsNeverCancelledOverItsSuccessor(t *testing.T) {
 	w.submit("a", "y", `"side":"sell","qty":1,"reduce_only":true`)
 	stop := w.named("x-SL2")
 	require.Equal(t, "open 1", fmt.Sprint(stop.Status, " ", stop.Qty))
+}
+
+func TestAnAttributeThatFiresOnAPositionWhichHasGrownIsNoOverfill(t *testing.T) {
+	for enters, left := range map[event.BotID]string{"a": "0", "b": "2"} {
+		w := newWorld(t, likeMetaTrader(false))
+		w.submit("a", "x", `"side":"buy","qty":1,"sl_price":90`)
+		w.offer(enters, "y", `"side":"buy","qty":2`)
+		w.answer(true, nil)
+		w.crash()
+		w.venue.moveTo(num("89"))
+		w.venue.orders[1].Qty, w.venue.stream = decimal.Zero, nil // The deals that it made do not give its size.
+		w.wait(time.Minute)
+		require.False(t, w.alerted(engine.AlertOverfill))
+		require.Equal(t, []string{"0", left, left}, []string{w.held("a"), w.held("b"), w.venue.position.String()}, enters)
+	}
 }

@@ -56,6 +56,7 @@ func requireBooks(t *rapid.T, w *world) {
 	for _, lot := range w.venue.lots.Lots {
 		require.Contains(t, lots, fmt.Sprint(lot), "P3: lots")
 	}
+	require.False(t, w.alerted(engine.AlertOverfill), "P3: a false overfill")
 	require.False(t, w.alerted(engine.AlertDrift) && w.venue.lag == 0, "P3: a false alarm")
 }
 
@@ -100,12 +101,12 @@ func requireGuardsMet(t *rapid.T, w *world) {
 	require.ElementsMatch(t, want, got, "guards")
 }
 
-// requireStopsFired checks that nothing is still held beyond its stop. Only an overfill may wait for an operator.
+// requireStopsFired checks that nothing is still held beyond its stop.
 func requireStopsFired(t *rapid.T, w *world) {
 	for _, p := range w.disk.positions {
 		for _, guard := range p.Guards {
 			beyond := guard.StopLoss.IsPositive() && !guard.Side.Signed(w.venue.price.Sub(guard.StopLoss)).IsPositive()
-			require.False(t, beyond && !w.alerted(engine.AlertOverfill), "fired: %s is held beyond its stop", guard.OrderID)
+			require.False(t, beyond, "fired: %s is held beyond its stop", guard.OrderID)
 		}
 	}
 }

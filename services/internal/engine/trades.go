@@ -53,6 +53,7 @@ func (e *Engine) trade(trade order.Trade) bool {
 	trade.ClientID, trade.Origin = o.ClientID, cmp.Or(trade.Origin, o.Work.Origin, event.OriginOrder)
 	record := TradeRecord{Fingerprint: fingerprint, Bot: o.Bot, Trade: trade}
 	l.traded(trade)
+	e.stretchAttribute(o, trade)
 
 	if o.Role != order.External && o.Overfills(trade) && !e.settings.Account.AllowOverfills {
 		record.Quarantined = true
