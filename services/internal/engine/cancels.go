@@ -83,7 +83,7 @@ func (e *Engine) cancelFor(in *waiting) {
 	e.conclude(in, p, nil)
 	for _, o := range orders {
 		e.cancel(o, reason)
-		o.Work.Cancel.Askers = append(o.Work.Cancel.Askers, order.Asker{Seq: in.Seq, IntentID: in.ID})
+		o.Work.Cancel.Askers = append(o.Work.Cancel.Askers, order.Asker{Seq: in.Seq, IntentID: in.ID, Note: p.detail})
 		e.save(o)
 	}
 }
@@ -137,7 +137,8 @@ func (e *Engine) answerCancels(o *tracked) {
 			})
 		})
 		if !waits {
-			e.answer(o.Bot, asker, event.StatusDone, "", fmt.Sprintf("%s is %s, with %s of %s filled", o.ID, o.Status, o.FilledQty, o.Qty))
+			detail := fmt.Sprintf("%s is %s, with %s of %s filled; %s", o.ID, o.Status, o.FilledQty, o.Qty, asker.Note)
+			e.answer(o.Bot, asker, event.StatusDone, "", strings.TrimSuffix(detail, "; "))
 		}
 	}
 }

@@ -28,6 +28,13 @@ func TestACancelWorksBeforeTheAckAndIsSentOnce(t *testing.T) {
 	require.Equal(t, []string{"cancelled", "done", "done"}, []string{w.outcome("x"), w.outcome("c1"), w.outcome("c2")})
 }
 
+func TestACancelOfSeveralTellsOfThoseThatItDidNotFind(t *testing.T) {
+	w := newWorld(t)
+	w.submit("a", "x", bid)
+	require.Equal(t, "done", w.submit("a", "c", `"action":"cancel_order","order_ids":["x","typo"]`))
+	require.Equal(t, "x is cancelled, with 0 of 3 filled; a has no order typo on this account", w.disk.outcomes[2].Detail)
+}
+
 func TestACancelWithdrawsAnIntentThatIsStillQueued(t *testing.T) {
 	w := newWorld(t)
 	w.order(halt)

@@ -171,6 +171,8 @@ type Amendment struct {
 type Asker struct {
 	Seq      int64          `json:"seq"`
 	IntentID event.IntentID `json:"intent_id"`
+	// Note is what its answer must say of the other orders that it named.
+	Note string `json:"note,omitzero"`
 }
 
 // Moment is one line of an order's history.
