@@ -67,7 +67,7 @@ const (
 	OriginDeleverage  Origin = "deleverage"
 	OriginSettlement  Origin = "settlement"
 	OriginOpening     Origin = "opening"    // held when Sluice first saw the account
-	OriginOffset      Origin = "offset"     // opposite positions closed against each other by a flatten
+	OriginOffset      Origin = "offset"     // opposite positions closed against each other in the books, as by a flatten
 	OriginAdjustment  Origin = "adjustment" // drift that an operator accepted
 )
 

@@ -16,6 +16,18 @@ type orderView struct {
 	Status    event.Status    `json:"status"`
 	FilledQty decimal.Decimal `json:"filled_qty"`
 	AvgPrice  decimal.Decimal `json:"avg_price,omitzero"`
+
+	OverfillQty    decimal.Decimal `json:"overfill_qty,omitzero"`
+	QuarantinedQty decimal.Decimal `json:"quarantined_qty,omitzero"`
+	Algo           *runView        `json:"algo,omitzero"`
+}
+
+// runView is the progress of a primary order together with its children.
+type runView struct {
+	Name      string          `json:"name"`
+	TotalQty  decimal.Decimal `json:"total_qty"`
+	FilledQty decimal.Decimal `json:"filled_qty"`
+	Spawned   int             `json:"spawned"`
 }
 
 // accountView is the answer to query_account, as far as it concerns the bot that asks.
@@ -29,7 +41,17 @@ type accountView struct {
 }
 
 func (o *tracked) view() orderView {
-	return orderView{OrderID: o.ID, Symbol: o.Symbol, Terms: o.Terms, Status: o.Status, FilledQty: o.FilledQty, AvgPrice: o.AvgPrice}
+	view := orderView{
+		OrderID: o.ID, Symbol: o.Symbol, Terms: o.Terms, Status: o.Status, FilledQty: o.FilledQty, AvgPrice: o.AvgPrice,
+		OverfillQty: o.OverfillQty, QuarantinedQty: o.QuarantinedQty,
+	}
+	if guard := o.slot.GuardOf(o.ClientID); guard != nil { // They can be moved after the order has ended.
+		view.StopLoss, view.TakeProfit = guard.StopLoss, guard.TakeProfit
+	}
+	if run := o.Work.Run; run != nil {
+		view.Algo = &runView{Name: o.Algo, TotalQty: run.Total, FilledQty: o.Acquired(), Spawned: run.Spawned}
+	}
+	return view
 }
 
 // planQuery lets a query see the effect of every intent that its bot sent before it.
