@@ -19,15 +19,15 @@ const maxSlices = 10_000
 func Builtin() []algo.Algorithm { return []algo.Algorithm{twap{}, iceberg{}} }
 
 // requireParams checks that params holds exactly these names, each above zero.
-func requireParams(algorithm string, params algo.Params, names ...string) error {
+func requireParams(params algo.Params, names ...string) error {
 	for _, name := range slices.Sorted(maps.Keys(params)) {
 		if !slices.Contains(names, name) {
-			return fmt.Errorf("%s has no parameter %.64q; it takes %s", algorithm, name, strings.Join(names, " and "))
+			return fmt.Errorf("it has no parameter %.64q; it takes %s", name, strings.Join(names, " and "))
 		}
 	}
 	for _, name := range names {
 		if !params[name].IsPositive() {
-			return fmt.Errorf("%s needs %s, above 0", algorithm, name)
+			return fmt.Errorf("it needs %s, above 0", name)
 		}
 	}
 	return nil

@@ -15,13 +15,13 @@ type iceberg struct{}
 
 func (iceberg) Name() string { return "iceberg" }
 
-func (i iceberg) Validate(s algo.Snapshot) error {
-	if err := requireParams(i.Name(), s.Params, displayQty); err != nil {
+func (iceberg) Validate(s algo.Snapshot) error {
+	if err := requireParams(s.Params, displayQty); err != nil {
 		return err
 	}
 	switch display, step := s.Params[displayQty], stepOf(s.Market); {
 	case s.Primary.Type != event.Limit:
-		return fmt.Errorf("iceberg works limit orders, not %s", s.Primary.Type)
+		return fmt.Errorf("it works limit orders, not %s", s.Primary.Type)
 	case display.Less(smallestSlice(s.Market)):
 		return fmt.Errorf("%s is %s, below the venue's smallest order, %s", displayQty, display, smallestSlice(s.Market))
 	case !display.IsMultipleOf(step):

@@ -27,13 +27,13 @@ type twap struct{}
 
 func (twap) Name() string { return "twap" }
 
-func (t twap) Validate(s algo.Snapshot) error {
-	if err := requireParams(t.Name(), s.Params, horizonSecs, intervalSecs); err != nil {
+func (twap) Validate(s algo.Snapshot) error {
+	if err := requireParams(s.Params, horizonSecs, intervalSecs); err != nil {
 		return err
 	}
 	switch horizon, interval, kind := s.Params[horizonSecs], s.Params[intervalSecs], s.Primary.Type; {
 	case kind != event.Market && kind != event.Limit && kind != event.MarketToLimit:
-		return fmt.Errorf("twap works market, limit and market_to_limit orders, not %s", kind)
+		return fmt.Errorf("it works market, limit and market_to_limit orders, not %s", kind)
 	case interval.Less(shortestInterval):
 		return fmt.Errorf("%s is %s, below the shortest, %s", intervalSecs, interval, shortestInterval)
 	case horizon.Greater(longestHorizon):
