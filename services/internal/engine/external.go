@@ -17,6 +17,9 @@ const attributionWait = time.Minute
 
 // adopt takes in an order that the venue shows and the books lack.
 func (e *Engine) adopt(ref order.Ref, origin event.Origin, terms event.Terms) *tracked {
+	if terms.Type == "" && terms.Price.IsPositive() {
+		terms.Type = event.Limit
+	}
 	terms.Type, terms.TimeInForce = cmp.Or(terms.Type, event.Market), event.GTC
 	bot, draft := event.ExternalBot, order.Order{
 		ClientID: order.ExternalID(e.settings.Account.Name, ref.Symbol, ref.VenueID), ID: event.OrderID(ref.VenueID),
