@@ -21,6 +21,8 @@ type Changes struct {
 	Survey *SurveyRequest
 	// Watch lists symbols whose rules and prices the engine needs from now on.
 	Watch []event.Symbol
+	// Unwatch lists those that it no longer needs. It comes before Watch.
+	Unwatch []event.Symbol
 	// Reconnect asks for a new account stream, because this one has gone silent.
 	Reconnect bool
 

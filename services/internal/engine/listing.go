@@ -12,16 +12,21 @@ import (
 	"github.com/sluice-trading/sluice/services/internal/ownbook"
 )
 
-// firstPriceWait is how long an order waits for the rules and first price of a newly watched symbol.
-const firstPriceWait = 3 * time.Second
+const (
+	// firstPriceWait is how long an order waits for the rules and first price of a newly watched symbol.
+	firstPriceWait = 3 * time.Second
+	// watchedWhileIdle is how long a symbol that has fallen out of use keeps its prices.
+	watchedWhileIdle = 15 * time.Minute
+)
 
 // listing is one symbol: its market, and the whole account's stake in it.
 type listing struct {
 	symbol     event.Symbol
 	instrument *market.Instrument
 	// unlisted is why the venue's rules could not be had.
-	unlisted  string
-	watchedAt time.Time
+	unlisted string
+	// watchedAt is zero unless its prices are being followed. wantedAt is when they were last asked for.
+	watchedAt, wantedAt time.Time
 	// quote.At is the time of the last streamed quote. A polled one is good for exits only.
 	quote     market.Quote
 	savedMark decimal.Decimal
@@ -57,9 +62,28 @@ func (e *Engine) listing(symbol event.Symbol) *listing {
 
 func (e *Engine) watch(l *listing) {
 	if l.watchedAt.IsZero() {
-		l.watchedAt = e.now
+		if l.watchedAt = e.now; !l.wantedAt.IsZero() {
+			l.quote.At = time.Time{} // That was the last stream's.
+		}
 		e.out.Watch = append(e.out.Watch, l.symbol)
 	}
+	l.wantedAt = e.now
+}
+
+// unwatchIdle lets go of the symbols that have fallen out of use, and whose last trades were before a survey's.
+// Each holds a connection or spends rate budget, and venues allow only so many.
+func (e *Engine) unwatchIdle(survey *Survey) {
+	since := slices.MinFunc([]time.Time{e.now.Add(-watchedWhileIdle), survey.TradesSince}, time.Time.Compare)
+	for _, l := range e.listings.all {
+		if !l.watchedAt.IsZero() && l.wantedAt.Before(since) && l.idleSince(since) && len(l.unvalued) == 0 && !e.configured(l) {
+			l.watchedAt = time.Time{}
+			e.out.Unwatch = append(e.out.Unwatch, l.symbol)
+		}
+	}
+}
+
+func (e *Engine) configured(l *listing) bool {
+	return slices.ContainsFunc(e.settings.Account.Symbols, func(symbol event.Symbol) bool { return fold(symbol) == fold(l.symbol) })
 }
 
 // Instrument gives the rules of a symbol.

@@ -51,7 +51,7 @@ type unvalued struct {
 	amount decimal.Decimal
 }
 
-// bankIn banks an amount of any currency, such as a fee in BNB. Its price is watched from then on.
+// bankIn banks an amount of any currency, such as a fee in BNB. Its price is watched for it.
 func (e *Engine) bankIn(bot *owner, currency event.Currency, amount decimal.Decimal) {
 	if currency == e.record.Currency {
 		e.bank(bot, amount)

@@ -188,9 +188,8 @@ func (e *Engine) planSurvey() {
 // leaves out those that have fallen out of use. A position or an open order in one would still be found.
 func (e *Engine) worthReading(request *SurveyRequest) []*listing {
 	return slices.DeleteFunc(slices.Clone(e.listings.all), func(l *listing) bool {
-		configured := slices.ContainsFunc(e.settings.Account.Symbols, func(symbol event.Symbol) bool { return fold(symbol) == fold(l.symbol) })
 		return l.watchedAt.IsZero() || l.instrument == nil && len(l.slots) == 0 ||
-			!request.Unheard && !configured && l.idleSince(request.TradesSince)
+			!request.Unheard && !e.configured(l) && l.idleSince(request.TradesSince)
 	})
 }
 
@@ -307,6 +306,7 @@ func (e *Engine) surveyedAccount(survey *Survey, allBooked bool) {
 		e.compareCash(survey)
 	}
 	e.auditOwnBooks()
+	e.unwatchIdle(survey)
 }
 
 // missed takes a lookup that found nothing. One miss proves nothing: reads lag, and a request may

@@ -46,6 +46,26 @@ func TestASymbolThatIsNoLongerTradedIsReadOnlyAfterAGapInTheStream(t *testing.T)
 	require.NotEmpty(t, surveyed())
 }
 
+func TestASymbolIsWatchedOnlyWhileItIsInUseOrConfigured(t *testing.T) {
+	w := newWorld(t, func(w *world) { w.settings.Account.Symbols = []event.Symbol{"KEPT"} })
+	w.step(func() { w.engine.Instrument(market.Instrument{Symbol: "KEPT"}) })
+	w.submit("a", "x", buyOne)
+	w.wait(time.Hour)
+	require.Equal(t, []event.Symbol{"KEPT", symbol}, w.watched, "it is held")
+	w.submit("a", "c", closeIt)
+	w.wait(10 * time.Minute)
+	require.Equal(t, []event.Symbol{"KEPT", symbol}, w.watched, "it was held a short while ago")
+	w.wait(10 * time.Minute)
+	require.Equal(t, []event.Symbol{"KEPT"}, w.watched)
+
+	w.unquoted = true
+	require.Equal(t, "pending", w.submit("a", "y", buyOne), "an entry waits for the new stream's first price")
+	require.Equal(t, []event.Symbol{"KEPT", symbol}, w.watched)
+	w.unquoted = false
+	w.moveTo("100")
+	require.Equal(t, "filled", w.outcome("y"))
+}
+
 func TestATradeThatCameBeforeItsSymbolsRulesIsReadAgain(t *testing.T) {
 	w := newWorld(t)
 	w.wait(time.Minute)

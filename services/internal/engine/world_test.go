@@ -39,8 +39,9 @@ type world struct {
 	// replies are the answers to calls that the venue has executed, still on their way.
 	replies []func()
 	// read is what the first reads of the survey have shown.
-	read  engine.Survey
-	reads int
+	read    engine.Survey
+	reads   int
+	watched []event.Symbol
 	// fenced are the bots whose lease has expired.
 	fenced map[event.BotID]bool
 	// halfSpread shows only in the quotes, of which there are none while unquoted.
@@ -159,6 +160,7 @@ func (w *world) step(apply func()) {
 	apply()
 	changes := w.engine.Advance()
 	w.commit(&changes.Rows)
+	w.watched = append(slices.DeleteFunc(w.watched, func(s event.Symbol) bool { return slices.Contains(changes.Unwatch, s) }), changes.Watch...)
 	w.calls = append(w.calls, changes.Calls...)
 	if changes.Survey != nil {
 		w.survey, w.read, w.reads = changes.Survey, engine.Survey{SurveyRequest: *changes.Survey}, 0

@@ -1,8 +1,8 @@
 package loop
 
 import (
+	"context"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/sluice-trading/sluice/pkg/event"
@@ -16,13 +16,13 @@ import (
 type feeds struct {
 	*term
 	drop chan struct{}
-	// watched holds the symbols, in upper case, that have a goroutine.
-	watched sync.Map
+	// watched has what stops each symbol's goroutine, by the symbol in upper case.
+	watched map[string]context.CancelFunc
 	armedAt map[event.Symbol]time.Time
 }
 
 func newFeeds(t *term) *feeds {
-	return &feeds{term: t, drop: make(chan struct{}), armedAt: map[event.Symbol]time.Time{}}
+	return &feeds{term: t, drop: make(chan struct{}), watched: map[string]context.CancelFunc{}, armedAt: map[event.Symbol]time.Time{}}
 }
 
 func (f *feeds) start() {
@@ -59,24 +59,39 @@ func (f *feeds) Trade(trade order.Trade) {
 
 func (f *feeds) watch(symbol event.Symbol) {
 	key := strings.ToUpper(string(symbol))
-	if _, already := f.watched.LoadOrStore(key, true); already {
+	if f.watched[key] != nil {
 		return
 	}
+	ctx, stop := context.WithCancel(f.ctx)
+	f.watched[key] = stop
 	f.workers.Go(func() {
-		defer f.watched.Delete(key)
-		instrument, err := f.Link.Resolve(f.ctx, symbol)
+		instrument, err := f.Link.Resolve(ctx, symbol)
+		if ctx.Err() != nil {
+			return
+		}
 		if err != nil {
-			f.mail.post(input{apply: func(e *engine.Engine) { e.Unlisted(symbol, "the venue lists no such symbol") }})
+			f.mail.post(input{apply: func(e *engine.Engine) {
+				f.unwatch(symbol)
+				e.Unlisted(symbol, "the venue lists no such symbol")
+			}})
 			return
 		}
 		f.mail.post(input{apply: func(e *engine.Engine) { e.Instrument(instrument) }})
-		f.Link.FollowQuotes(f.ctx, instrument.Symbol, f.Settings.Timing.StaleAfter.Duration, func(quote market.Quote, streamed bool) {
+		f.Link.FollowQuotes(ctx, instrument.Symbol, f.Settings.Timing.StaleAfter.Duration, func(quote market.Quote, streamed bool) {
 			if streamed {
 				quote.At = f.clock.now()
 			}
 			f.mail.put(func(b *batch) { b.quotes = append(b.quotes, quote) })
 		})
 	})
+}
+
+func (f *feeds) unwatch(symbol event.Symbol) {
+	key := strings.ToUpper(string(symbol))
+	if stop := f.watched[key]; stop != nil {
+		stop()
+		delete(f.watched, key)
+	}
 }
 
 // keepAlive renews the venue's countdown for each symbol with an order, where cancel_on_disconnect is set.

@@ -160,6 +160,9 @@ func (t *term) afterCommit(step *books.Step, changes *engine.Changes, wanted boo
 	if request := changes.Survey; request != nil {
 		t.workers.Go(func() { t.mail.post(surveyed(t.Link.Survey(t.ctx, t.Books, *request))) })
 	}
+	for _, symbol := range changes.Unwatch {
+		t.feeds.unwatch(symbol)
+	}
 	for _, symbol := range changes.Watch {
 		t.feeds.watch(symbol)
 	}
