@@ -3,9 +3,11 @@
 
 -- name: StepLock :one
 SELECT r.executor_epoch, r.controls_version, r.halted, r.reducing, r.rule, r.reason, r.changed_at,
-    pg_current_xact_id()::text::bigint AS own_xid, pg_snapshot_xmin(pg_current_snapshot())::text::bigint AS oldest_open_xid,
-    clock_timestamp()::timestamptz AS now
+    pg_current_xact_id()::text::bigint AS own_xid, pg_snapshot_xmin(pg_current_snapshot())::text::bigint AS oldest_open_xid
 FROM (SELECT * FROM trading.risk_state s WHERE s.account = @account::text FOR NO KEY UPDATE) r;
+
+-- name: StepClock :one
+SELECT clock_timestamp()::timestamptz AS now;
 
 -- name: CommandsPending :many
 -- Dry runs come last and few at a time, so that no number of them can delay a halt.

@@ -50,11 +50,12 @@ func (w *Writer) Begin(ctx context.Context, wanted Wanted, leases []engine.Lease
 		intents  []executordb.TradingIntentsToDecide
 		good     []executordb.LeasesGoodRow
 		commands [][]byte
+		now      time.Time
 	)
 	named, asked := e.encode(wanted.Named), e.encode(leases)
 	w.pipeline.batch.Queue("BEGIN")
 	err := w.pipeline.readTogether(ctx, func(q *executordb.Queries) error {
-		var errs [4]error
+		var errs [5]error
 		lock, errs[0] = q.StepLock(ctx, w.account)
 		if len(wanted.Named) > 0 {
 			intents, errs[1] = q.IntentsNamed(ctx, w.account, named)
@@ -64,8 +65,10 @@ func (w *Writer) Begin(ctx context.Context, wanted Wanted, leases []engine.Lease
 		if len(leases) > 0 {
 			good, errs[2] = q.LeasesGood(ctx, asked)
 		}
-		// Last, so that no intent is seen without the commands that were committed before it.
+		// After the intents, so that none is seen without the commands that were committed before it.
 		commands, errs[3] = q.CommandsPending(ctx, w.account)
+		// Last, so that nothing is dated before a command that it followed.
+		now, errs[4] = q.StepClock(ctx)
 		return cmp.Or(errs[:]...)
 	})
 	if err = errors.Join(e.err, err); err != nil {
@@ -75,7 +78,7 @@ func (w *Writer) Begin(ctx context.Context, wanted Wanted, leases []engine.Lease
 		return Step{}, ErrDeposed
 	}
 	step := Step{
-		Now: lock.Now.UTC(), Latch: latchOf(lock), ControlsVersion: lock.ControlsVersion, Intents: parseIntents(intents),
+		Now: now.UTC(), Latch: latchOf(lock), ControlsVersion: lock.ControlsVersion, Intents: parseIntents(intents),
 		XID: lock.OwnXid, OldestOpenXID: lock.OldestOpenXid,
 	}
 	for _, lease := range good {

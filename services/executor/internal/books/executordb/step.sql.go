@@ -410,11 +410,21 @@ func (q *Queries) RiskStateResumedAt(ctx context.Context, account string) ([]tim
 	return items, nil
 }
 
+const stepClock = `-- name: StepClock :one
+SELECT clock_timestamp()::timestamptz AS now
+`
+
+func (q *Queries) StepClock(ctx context.Context) (time.Time, error) {
+	row := q.db.QueryRow(ctx, stepClock)
+	var now time.Time
+	err := row.Scan(&now)
+	return now, err
+}
+
 const stepLock = `-- name: StepLock :one
 
 SELECT r.executor_epoch, r.controls_version, r.halted, r.reducing, r.rule, r.reason, r.changed_at,
-    pg_current_xact_id()::text::bigint AS own_xid, pg_snapshot_xmin(pg_current_snapshot())::text::bigint AS oldest_open_xid,
-    clock_timestamp()::timestamptz AS now
+    pg_current_xact_id()::text::bigint AS own_xid, pg_snapshot_xmin(pg_current_snapshot())::text::bigint AS oldest_open_xid
 FROM (SELECT account, halted, reducing, rule, reason, changed_at, executor_epoch, controls_version FROM trading.risk_state s WHERE s.account = $1::text FOR NO KEY UPDATE) r
 `
 
@@ -428,7 +438,6 @@ type StepLockRow struct {
 	ChangedAt       time.Time
 	OwnXid          int64
 	OldestOpenXid   int64
-	Now             time.Time
 }
 
 // These plans are made once, perhaps while the tables are empty. So a batch of keys is looked up
@@ -446,7 +455,6 @@ func (q *Queries) StepLock(ctx context.Context, account string) (StepLockRow, er
 		&i.ChangedAt,
 		&i.OwnXid,
 		&i.OldestOpenXid,
-		&i.Now,
 	)
 	return i, err
 }
