@@ -6,6 +6,7 @@ import (
 	"strconv"
 
 	"github.com/sluice-trading/sluice/pkg/event"
+	"github.com/sluice-trading/sluice/services/internal/order"
 	"github.com/sluice-trading/sluice/services/internal/simctl"
 )
 
@@ -16,6 +17,23 @@ import (
 // isSetAs reports whether the venue's trigger is the one that the order asks for.
 func isSetAs(o bookedOrder, c simctl.Conditional) bool {
 	return event.Symbol(o.Symbol) == c.Symbol && event.OrderType(o.Type) == c.Type && o.TriggerPrice.Equal(c.Trigger.Price)
+}
+
+// orderBehind returns the books' order for one at the venue. A stop or a target that fired before the venue
+// had confirmed it is booked to a stranger, since nothing ties its deal to the request, so that request stands for it.
+func (j *judge) orderBehind(clientID string) *bookedOrder {
+	booked := j.booked[clientID]
+	if !j.Attributes || booked == nil || order.Role(booked.Role) != order.External {
+		return booked
+	}
+	for _, fired := range j.Venue.Conditionals {
+		for i := 0; fired.ClientID == clientID && i < len(j.Orders); i++ {
+			if o := &j.Orders[i]; isSetAs(*o, fired) && o.VenueOrderID == "" && o.SentAt != nil && o.SentAt.Before(fired.AcceptedAt) {
+				return o
+			}
+		}
+	}
+	return booked
 }
 
 func (s *standing) nameAttributes() {

@@ -60,7 +60,7 @@ func (j *judge) lastSay(p *placement) time.Time {
 // judgeUnasked catches a double under a fresh client id. Sluice may send only these orders of its own accord: the
 // exits of an entry that asked for them, the closes of a flatten, and an exit's successor or the close of its excess.
 func (j *judge) judgeUnasked(p *placement) {
-	o := j.booked[p.ClientID]
+	o := j.orderBehind(p.ClientID)
 	switch {
 	case order.ClientID(p.ClientID).IsEmergency() || o != nil && order.Role(o.Role) == order.Close && o.IntentID == "":
 		if bot := j.owner(p.ClientID); !j.flattening(bot, p.at) || bot == "" && !p.ReduceOnly {

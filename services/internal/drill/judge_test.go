@@ -166,7 +166,7 @@ func TestTheJudgeAllowsWhatThePromisesAllow(t *testing.T) {
 }
 
 func TestAStopWithoutAClientIDIsJudgedAsTheOrderThatClaimsIt(t *testing.T) {
-	fire := func(claimedTicket string) verdict {
+	fire := func(claim func(s *scene, stop *bookedOrder)) verdict {
 		s := newScene()
 		s.Diary.Halts, s.Orders = nil, slices.DeleteFunc(s.Orders, func(o bookedOrder) bool { return o.ClientID == "close" })
 		stop := &s.Venue.Conditionals[0]
@@ -174,14 +174,29 @@ func TestAStopWithoutAClientIDIsJudgedAsTheOrderThatClaimsIt(t *testing.T) {
 		fired, trade := s.atVenue("close"), &s.Venue.Trades[3]
 		fired.ID, fired.ConditionalID, fired.ClientID = 77, 1, ""
 		trade.OrderID, trade.ClientID, s.Trades[3].ClientID = 77, "", "stop"
-		s.order("stop").VenueOrderID, s.order("stop").FilledQty = claimedTicket, trade.Qty
+		s.Attributes = true
+		claim(s, s.order("stop"))
 		s.Diary.Lulls, s.lull().Waiting[0].ClientID = s.Diary.Lulls[:1], ""
 		s.nameAttributes()
 		s.lull().nameAttributes()
 		return weigh(&s.evidence).verdict
 	}
-	require.Empty(t, fire("77"))
-	require.Contains(t, strings.Join(fire("78")[Doubles], "\n"), "belongs to no intent")
+	claims := func(ticket string) func(*scene, *bookedOrder) {
+		return func(s *scene, stop *bookedOrder) { stop.VenueOrderID, stop.FilledQty = ticket, s.Trades[3].Qty }
+	}
+	require.Empty(t, fire(claims("77")))
+	require.Contains(t, strings.Join(fire(claims("78"))[Doubles], "\n"), "belongs to no intent")
+
+	unconfirmed := func(sentAt float64) func(*scene, *bookedOrder) {
+		return func(s *scene, stop *bookedOrder) {
+			stop.SentAt, s.Trades[3].ClientID = new(second(sentAt)), "stranger"
+			s.Orders = append(s.Orders, bookedOrder{
+				ClientID: "stranger", Role: string(order.External), VenueOrderID: "77", Status: string(event.StatusFilled), FilledQty: s.Trades[3].Qty,
+			})
+		}
+	}
+	require.Empty(t, fire(unconfirmed(1)))
+	require.Contains(t, strings.Join(fire(unconfirmed(5))[Doubles], "\n"), "belongs to no intent", "the venue had it before it was sent")
 }
 
 // busyScene has n more intents, each of which reached the venue and ended with nothing traded.
