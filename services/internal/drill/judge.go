@@ -299,7 +299,7 @@ func (j *judge) owner(clientID string) event.BotID {
 	if p := j.atVenue[clientID]; p != nil && p.intent != nil {
 		return p.intent.Bot
 	}
-	if o := j.orderBehind(clientID); o != nil && order.Role(o.Role) != order.External {
+	if o := j.booked[clientID]; o != nil && order.Role(o.Role) != order.External {
 		for _, role := range j.Roles {
 			if string(role.Bot) == o.BotID {
 				return role.Bot
