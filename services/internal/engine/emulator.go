@@ -108,7 +108,7 @@ func (e *Engine) watchTrigger(o *tracked) bool {
 	return true
 }
 
-// priced reports whether the mark is from this run. One restored from the database fires nothing.
+// priced reports whether the mark is being followed. One from before a restart or an idle spell fires nothing.
 func (l *listing) priced() bool { return l.quote.Symbol != "" && l.quote.Mark.IsPositive() }
 
 // reached reports whether a trigger is met: a stop buys as the price rises, and a target as it falls.

@@ -62,9 +62,7 @@ func (e *Engine) listing(symbol event.Symbol) *listing {
 
 func (e *Engine) watch(l *listing) {
 	if l.watchedAt.IsZero() {
-		if l.watchedAt = e.now; !l.wantedAt.IsZero() {
-			l.quote.At = time.Time{} // That was the last stream's.
-		}
+		l.watchedAt = e.now
 		e.out.Watch = append(e.out.Watch, l.symbol)
 	}
 	l.wantedAt = e.now
@@ -76,7 +74,8 @@ func (e *Engine) unwatchIdle(survey *Survey) {
 	since := slices.MinFunc([]time.Time{e.now.Add(-watchedWhileIdle), survey.TradesSince}, time.Time.Compare)
 	for _, l := range e.listings.all {
 		if !l.watchedAt.IsZero() && l.wantedAt.Before(since) && l.idleSince(since) && len(l.unvalued) == 0 && !e.configured(l) {
-			l.watchedAt = time.Time{}
+			// What is kept of its price is what a restart keeps, and fires nothing.
+			l.watchedAt, l.quote = time.Time{}, market.Quote{Mark: l.quote.Mark, Rate: l.quote.Rate}
 			e.out.Unwatch = append(e.out.Unwatch, l.symbol)
 		}
 	}
@@ -100,6 +99,9 @@ func (e *Engine) Unlisted(symbol event.Symbol, reason string) { e.listing(symbol
 // A quote with no At was polled because its stream is dead, and does not make entries possible.
 func (e *Engine) Quote(quote market.Quote) (matters bool) {
 	l := e.listing(quote.Symbol)
+	if l.watchedAt.IsZero() && !l.wantedAt.IsZero() {
+		return false // It trails a stream that was let go, and no other would follow it.
+	}
 	matters = l.quote.At.IsZero() && len(e.queue.byKey)+len(e.attended) > 0
 	if quote.At.IsZero() {
 		quote.At = l.quote.At

@@ -77,3 +77,33 @@ func TestATradeThatCameBeforeItsSymbolsRulesIsReadAgain(t *testing.T) {
 	w.step(func() {})
 	require.Contains(t, w.survey.Symbols, event.Symbol("XYZ"))
 }
+
+func TestATradeByHandInAnIdleSymbolIsNotValuedAtItsOldPrice(t *testing.T) {
+	for _, restarts := range []bool{false, true} {
+		w := newWorld(t, limit("* max_daily_loss=50"), func(w *world) { w.settings.Account.Symbols = nil })
+		w.submit("a", "x", buyOne)
+		w.submit("a", "c", closeIt)
+		w.wait(20 * time.Minute)
+		w.unquoted, w.venue.price = true, num("150")
+		if restarts {
+			w.crash()
+			w.settle()
+		}
+		_, err := w.venue.place(order.Request{Side: event.Buy, Type: event.Market, Qty: num("2")})
+		require.NoError(t, err)
+		w.wait(time.Second)
+		require.NotEqual(t, event.Halted, w.disk.standings[""].State)
+		require.Equal(t, "2", w.held("external"))
+	}
+}
+
+func TestATriggerDoesNotFireOnThePriceThatItsSymbolHadWhenItFellIdle(t *testing.T) {
+	w := newWorld(t, func(w *world) { w.settings.Account.Symbols = nil })
+	w.submit("a", "x", buyOne)
+	w.submit("a", "c", closeIt)
+	w.wait(20 * time.Minute)
+	w.unquoted, w.venue.price = true, num("80")
+	w.submit("a", "y", buyOne+`,"type":"stop_market","trigger_price":90,"emulate":true`)
+	w.wait(5 * time.Second)
+	require.Equal(t, "emulated", w.outcome("y"))
+}

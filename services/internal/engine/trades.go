@@ -133,7 +133,10 @@ func (e *Engine) move(s *slot, trade order.Trade, fill FillRecord) {
 	if trade.Lot != "" { // Not e.venue.Hedging, which is unknown until the first survey.
 		s.MoveLot(trade.Lot, change)
 	}
-	l.net, l.quote.Mark = l.net.Add(change), l.quote.Mark.Or(trade.Price)
+	if l.quote.Mark.IsZero() || !l.priced() && l.net.IsZero() {
+		l.quote.Mark = trade.Price // A mark from when the symbol was last in use would show a profit or a loss that nobody made.
+	}
+	l.net = l.net.Add(change)
 
 	banked := l.quote.InAccountCurrency(realised)
 	switch {
