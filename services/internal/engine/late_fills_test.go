@@ -57,3 +57,15 @@ func TestALotWhoseCloseIsBookedBeforeItsOpeningDoesNotBarLaterExits(t *testing.T
 	require.Equal(t, "filled", w.submit("a", "c", closeIt))
 	require.Zero(t, len(w.venue.lots.Lots)+len(w.disk.positions["a"].Lots)+len(w.disk.positions["external"].Lots))
 }
+
+func TestAnEntryBookedAfterALaterTradeByHandHasItsWholeStop(t *testing.T) {
+	w := newWorld(t)
+	w.submit("a", "x", `"side":"sell","qty":2`)
+	w.offer("a", "y", `"side":"buy","qty":3,"sl_price":90`)
+	w.unheard()
+	_, err := w.venue.place(order.Request{Side: event.Buy, Type: event.Market, Qty: num("2")})
+	require.NoError(t, err)
+	w.wait(time.Minute)
+	require.Equal(t, "3", w.held("a"))
+	require.Equal(t, []string{"3 at 90"}, w.venue.stops())
+}

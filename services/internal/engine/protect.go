@@ -44,9 +44,11 @@ func (e *Engine) guard(o *tracked, trade order.Trade) {
 	later, own := s.Openings(trade)
 	e.opened(o, own)
 	for _, opening := range slices.Backward(later) {
-		if opener := e.orders.byClientID[opening.Order]; opener != nil {
-			e.opened(opener, opening.Qty)
+		opener := e.orders.byClientID[opening.Order]
+		if opener == nil || opener.Bot != o.Bot {
+			opener = o // The bot holds the quantity all the same, and no other order of its own answers for it.
 		}
+		e.opened(opener, opening.Qty)
 	}
 }
 
