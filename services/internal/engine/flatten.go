@@ -201,7 +201,7 @@ func (e *Engine) closeName() event.OrderID {
 // Nor need one that only an operator can give up: should it still land, the excess is traded back.
 func (e *Engine) closeInFlight(s *slot, venueEnforces bool) bool {
 	return slices.ContainsFunc(s.exits, func(o *tracked) bool {
-		if !o.Working() || !o.Immediate() || len(o.quarantine) > 0 || e.presumedLost(o) {
+		if !o.Working() || !o.Immediate() || len(o.quarantine) > 0 || o.presumedLost() {
 			return false
 		}
 		missed := o.Status == event.StatusUnknown && o.look.misses > 0

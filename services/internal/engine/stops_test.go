@@ -256,3 +256,37 @@ func TestTheStopOfAnEntryThatFillsAgainHasANewName(t *testing.T) {
 	w.fill("x", "1")
 	require.Equal(t, event.StatusOpen, w.named("x-SL2").Status)
 }
+
+func TestAStopThatItsSuccessorCompletesCancelsItsRival(t *testing.T) {
+	w := newWorld(t)
+	w.submit("a", "held", `"side":"buy","qty":10`)
+	w.submit("a", "x", `"contingency":"oco","orders":[{"side":"sell","qty":4,"price":110,"reduce_only":true},
+		{"side":"sell","qty":4,"type":"stop_market","trigger_price":90,"reduce_only":true}]`)
+	w.venue.depths = append(w.venue.depths, num("1"))
+	w.moveTo("89")
+	w.wait(5 * time.Second)
+	require.Equal(t, "6", w.held("a"))
+	require.Empty(t, w.venue.open())
+}
+
+func TestAFiredStopIsNotPresumedLostOnLookupsThatCameTooSoonToShowIt(t *testing.T) {
+	w := newWorld(t, func(w *world) {
+		venueKinds["kalshi"](w.venue)
+		w.venue.lag, w.venue.able.ReadLag = 2*time.Second, 2*time.Second
+	})
+	w.submit("b", "y", `"side":"buy","qty":5`)
+	w.submit("a", "x", `"side":"buy","qty":2,"sl_price":90`)
+	w.wait(5 * time.Second)
+	w.venue.moveTo(num("89"))
+	w.step(func() {})
+	w.answer(true, timeout)
+	w.venue.stream = nil
+	w.wait(1500 * time.Millisecond)
+	for range 60 { // No read is answered.
+		w.now = w.now.Add(time.Second)
+		w.step(func() {})
+	}
+	require.Empty(t, w.calls, "a second close would sell the other bot's position")
+	w.wait(time.Minute)
+	require.Equal(t, []string{"0", "5"}, []string{w.held("a"), w.venue.position.String()})
+}

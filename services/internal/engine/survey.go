@@ -94,6 +94,8 @@ type look struct {
 	tries        int
 	misses       int
 	missingSince time.Time
+	// exhausted is true once it has found what would prove absence, on a venue that gives proof.
+	exhausted bool
 }
 
 func (e *Engine) lookSoon(o *tracked, after time.Duration) {
@@ -323,7 +325,7 @@ func (e *Engine) missed(o *tracked, askedAt time.Time, tradesExplained bool) {
 	}
 	switch {
 	case o.Status == event.StatusUnknown:
-		if !e.venue.ProvesAbsence || !askedAt.After(e.provableAt(o.Deadline)) {
+		if o.look.exhausted = askedAt.After(e.provableAt(o.Deadline)); !o.look.exhausted || !e.venue.ProvesAbsence {
 			return
 		}
 		detail := "its deadline has passed, and lookups, trades and the position all show it absent"
@@ -341,8 +343,8 @@ func (e *Engine) missed(o *tracked, askedAt time.Time, tradesExplained bool) {
 }
 
 // presumedLost reports whether an unknown order looks as absent as it ever will, on a venue that gives no proof.
-func (e *Engine) presumedLost(o *tracked) bool {
-	return !e.venue.ProvesAbsence && o.Status == event.StatusUnknown && o.look.misses > 1 && o.slot.listing.agrees() && e.due(e.provableAt(o.Deadline))
+func (o *tracked) presumedLost() bool {
+	return o.Status == event.StatusUnknown && o.look.exhausted && o.slot.listing.agrees()
 }
 
 // auditOwnBooks rebuilds each own order book from the orders, and records any difference.

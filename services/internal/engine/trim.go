@@ -73,9 +73,11 @@ func (e *Engine) succeed(o *tracked, qty decimal.Decimal) *tracked {
 	if o.Status.Final() && o.Role == order.Member { // Its name is free, and a long line of successors must not keep growing it.
 		name = event.OrderID(strings.TrimSuffix(string(name), successorSuffix))
 	}
+	// Beside an exit that has fired and may yet fill, a rival would be cancelled by it.
+	rivals := o.Work.Rivals && (!o.Work.Triggered || o.Status.Final())
 	next := order.Order{
 		ClientID: e.uniqueID(o.Bot, o.IntentID), IntentID: o.IntentID, ID: name + successorSuffix, Role: order.Member, Terms: o.Terms,
-		Work: order.Work{Seq: o.Work.Seq, Action: o.Work.Action, Rivals: o.Work.Rivals && !o.Work.Triggered, Triggered: o.Work.Triggered},
+		Work: order.Work{Seq: o.Work.Seq, Action: o.Work.Action, Rivals: rivals, Triggered: o.Work.Triggered},
 	}
 	next.Qty = qty
 	return e.create(next, o.slot)
