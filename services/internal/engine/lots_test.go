@@ -116,3 +116,17 @@ func TestAnAttributeThatFiresOnAPositionWhichHasGrownIsNoOverfill(t *testing.T) 
 		require.Equal(t, []string{"0", left, left}, []string{w.held("a"), w.held("b"), w.venue.position.String()}, enters)
 	}
 }
+
+func TestAnAttributesDealThatIsStreamedBeforeTheFirstSurveyIsNoOverfill(t *testing.T) {
+	w := newWorld(t, likeMetaTrader(false))
+	w.submit("a", "x", `"side":"buy","qty":1,"sl_price":90`)
+	w.offer("a", "y", `"side":"buy","qty":2`)
+	w.answer(true, nil)
+	w.crash()
+	w.venue.moveTo(num("89"))
+	w.step(func() { w.engine.Trade(w.venue.trades[2]) })
+	w.venue.stream = nil
+	w.wait(time.Minute)
+	require.False(t, w.alerted(engine.AlertOverfill))
+	require.Equal(t, "0", w.held("a"))
+}

@@ -49,6 +49,9 @@ func (e *Engine) trade(trade order.Trade) bool {
 		}
 		return true
 	}
+	if len(e.venue.Types) == 0 && o.Work.Conditional && o.Overfills(trade) {
+		return false // The first survey will say whether the venue's stops grow with their positions.
+	}
 	o.Remember(trade, fingerprint)
 	trade.ClientID, trade.Origin = o.ClientID, cmp.Or(trade.Origin, o.Work.Origin, event.OriginOrder)
 	record := TradeRecord{Fingerprint: fingerprint, Bot: o.Bot, Trade: trade}
