@@ -199,7 +199,7 @@ func (j *judge) indexIntents() {
 			for n, member := range h.Orders[1:] {
 				claim("-"+strconv.Itoa(n+2), member, h.Contingency == event.OneTriggersOther)
 			}
-		case event.ClosePosition:
+		case event.ClosePosition, event.CloseAllPositions:
 			claim("", event.Terms{ReduceOnly: true}, false)
 		case event.AmendOrder:
 			if target := j.intents[intentKey{h.Bot, event.IntentID(h.OrderID)}]; target != nil {
@@ -229,6 +229,10 @@ func (j *judge) judgeOutcome(h *history) {
 	case event.Rule(h.outcome.Rule) == engine.Duplicate: // A repeat gets the first outcome, and never this one.
 		j.add(Losses, "%s was refused as a duplicate, and was not one", h)
 	}
+}
+
+func (h *history) closes() bool {
+	return h.Action == event.ClosePosition || h.Action == event.CloseAllPositions
 }
 
 // mostQty is the most that an order may trade: what it asked for, or an amend did.

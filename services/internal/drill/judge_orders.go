@@ -33,10 +33,10 @@ func (j *judge) judgePlacements() {
 			continue
 		}
 		h := p.intent
-		if most := h.mostQty(p.asked.Qty); h.Action != event.ClosePosition && (p.traded.Greater(most) || p.Side != p.asked.Side) {
+		if most := h.mostQty(p.asked.Qty); !h.closes() && (p.traded.Greater(most) || p.Side != p.asked.Side) {
 			j.add(Doubles, "%s was to %s at most %s, and did %s %s", p, p.asked.Side, most, p.Side, p.traded)
 		}
-		if !strings.EqualFold(string(p.Symbol), string(h.Symbol)) {
+		if h.Symbol != "" && !strings.EqualFold(string(p.Symbol), string(h.Symbol)) {
 			j.add(Doubles, "%s was for %s, and went to %s", p, h.Symbol, p.Symbol)
 		}
 		if !p.deferred && !h.ExpiresAt.IsZero() && j.lastSay(p).After(h.ExpiresAt) {

@@ -112,7 +112,7 @@ func newReport(options Options, e *evidence, faults Faults) Report {
 
 // ordering reports whether the intent was committed, and asked for an order.
 func (h *history) ordering() bool {
-	orders := h.Action == event.PlaceOrder || h.Action == event.PlaceList || h.Action == event.ClosePosition
+	orders := h.Action == event.PlaceOrder || h.Action == event.PlaceList || h.closes()
 	return orders && (h.Fate == committed || h.Fate == fenced)
 }
 

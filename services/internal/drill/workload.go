@@ -31,11 +31,12 @@ var moves = []struct {
 	weight int
 	make   func(*workload) event.Intent
 }{
-	{18, (*workload).market}, {10, (*workload).bracket}, {8, (*workload).limit}, {6, (*workload).immediate},
-	{2, (*workload).stopEntry}, {2, (*workload).twap}, {1, (*workload).iceberg}, {2, (*workload).oneTriggersOther},
+	{18, (*workload).market}, {10, (*workload).bracket}, {8, (*workload).limit}, {6, (*workload).immediate}, {1, (*workload).marketToLimit},
+	{3, (*workload).triggeredEntry}, {2, (*workload).twap}, {1, (*workload).iceberg}, {2, (*workload).oneTriggersOther},
 	{1, (*workload).oneCancelsOther},
-	{20, (*workload).reduce}, {2, (*workload).restingExit}, {3, (*workload).stopExit}, {5, (*workload).closePosition},
-	{4, (*workload).amend}, {5, (*workload).moveStop}, {8, (*workload).cancel}, {1, (*workload).cancelAll},
+	{20, (*workload).reduce}, {2, (*workload).restingExit}, {3, (*workload).stopExit}, {1, (*workload).targetExit},
+	{5, (*workload).closePosition}, {1, (*workload).closeAll},
+	{4, (*workload).amend}, {5, (*workload).moveStop}, {8, (*workload).cancel}, {1, (*workload).cancelAll}, {1, (*workload).query},
 }
 
 func newWorkload(role role, ticker *ticker, dice dice) *workload {
@@ -55,7 +56,10 @@ func (w *workload) next() event.Intent {
 	}
 	intent := w.moves.deal()(w)
 	w.made++
-	intent.ID, intent.Bot, intent.Symbol = event.IntentID(fmt.Sprintf("i%d", w.made)), w.Bot, w.Listing.Symbol
+	intent.ID, intent.Bot = event.IntentID(fmt.Sprintf("i%d", w.made)), w.Bot
+	if intent.Action != event.CloseAllPositions && intent.Action != event.QueryAccount {
+		intent.Symbol = w.Listing.Symbol
+	}
 	life := w.dice.about(10 * time.Second)
 	if w.dice.oneIn(8) {
 		life = w.dice.about(500 * time.Millisecond) // Most faults outlast it.
@@ -66,7 +70,7 @@ func (w *workload) next() event.Intent {
 	remember := func(recent []event.Intent) []event.Intent {
 		return append(slices.Clone(recent[max(0, len(recent)+1-recentOrders):]), intent)
 	}
-	if intent.Action == event.PlaceOrder && intent.Type == event.Limit && intent.TimeInForce != event.IOC && !intent.ReduceOnly {
+	if intent.Action == event.PlaceOrder && intent.Type == event.Limit && intent.TimeInForce != event.IOC && intent.TimeInForce != event.FOK && !intent.ReduceOnly {
 		w.resting = remember(w.resting)
 	}
 	if intent.Action == event.PlaceOrder && intent.StopLoss.IsPositive() {
@@ -116,19 +120,30 @@ func (w *workload) bracket() event.Intent {
 
 func (w *workload) limit() event.Intent {
 	terms := w.passive()
-	terms.PostOnly = w.dice.oneIn(4)
+	if terms.PostOnly = w.dice.oneIn(4); !terms.PostOnly && w.dice.oneIn(3) {
+		terms.TimeInForce, terms.GoodTill = event.GTD, time.Now().Add(w.dice.about(2*time.Second)).Truncate(time.Millisecond)
+	}
 	return event.Intent{Terms: terms}
 }
 
 func (w *workload) immediate() event.Intent {
 	terms := w.entry(event.Limit, w.beyond(w.side, -2, 8))
-	terms.TimeInForce = event.IOC
+	if terms.TimeInForce = event.IOC; w.dice.oneIn(4) {
+		terms.TimeInForce = event.FOK
+	}
 	return event.Intent{Terms: terms}
 }
 
-func (w *workload) stopEntry() event.Intent {
+func (w *workload) marketToLimit() event.Intent {
+	return event.Intent{Terms: w.entry(event.MarketToLimit, decimal.Zero)}
+}
+
+func (w *workload) triggeredEntry() event.Intent {
 	terms := w.entry(event.StopMarket, decimal.Zero)
 	terms.TriggerPrice, terms.Emulate = w.beyond(w.side, 3, 10), w.dice.oneIn(2)
+	if w.dice.oneIn(3) {
+		terms.Type, terms.Price = event.StopLimit, w.beyond(w.side, 10, 14)
+	}
 	return event.Intent{Terms: terms}
 }
 
@@ -175,7 +190,21 @@ func (w *workload) stopExit() event.Intent {
 	return event.Intent{Terms: terms}
 }
 
-func (w *workload) closePosition() event.Intent { return event.Intent{Action: event.ClosePosition} }
+func (w *workload) targetExit() event.Intent {
+	terms := w.exit(event.TakeProfit)
+	terms.TriggerPrice, terms.Emulate = w.beyond(w.side, 8, 20), w.dice.oneIn(2)
+	return event.Intent{Terms: terms}
+}
+
+func (w *workload) closePosition() event.Intent {
+	intent := event.Intent{Action: event.ClosePosition}
+	if w.dice.oneIn(4) {
+		intent.Fraction = decimal.New(5, 1)
+	}
+	return intent
+}
+
+func (w *workload) closeAll() event.Intent { return event.Intent{Action: event.CloseAllPositions} }
 
 func (w *workload) amend() event.Intent {
 	if len(w.resting) == 0 {
@@ -199,9 +228,18 @@ func (w *workload) cancel() event.Intent {
 	if len(w.resting) == 0 {
 		return w.limit()
 	}
-	oldest := w.resting[0]
-	w.resting = w.resting[1:]
-	return event.Intent{Action: event.CancelOrder, OrderID: event.OrderID(oldest.ID)}
+	oldest := event.OrderID(w.resting[0].ID)
+	if w.resting = w.resting[1:]; len(w.resting) > 0 && w.dice.oneIn(3) {
+		return event.Intent{Action: event.CancelOrder, OrderIDs: []event.OrderID{oldest, event.OrderID(w.resting[0].ID)}}
+	}
+	return event.Intent{Action: event.CancelOrder, OrderID: oldest}
 }
 
 func (w *workload) cancelAll() event.Intent { return event.Intent{Action: event.CancelAllOrders} }
+
+func (w *workload) query() event.Intent {
+	if len(w.guarded) == 0 || w.dice.oneIn(2) {
+		return event.Intent{Action: event.QueryAccount}
+	}
+	return event.Intent{Action: event.QueryOrder, OrderID: event.OrderID(w.guarded[0].ID)}
+}
