@@ -47,6 +47,8 @@ type Options struct {
 	Intents, Faults int
 	// Cluster runs three NATS nodes with replicated streams, and strikes at their leaders.
 	Cluster bool
+	// Hedging gives each bot several positions in its symbol, which may be on opposite sides.
+	Hedging bool
 	// Keep keeps the directory of a drill that passes. Any other's is always kept.
 	Keep bool
 	// Progress is told of each round's end. It may be nil.

@@ -201,6 +201,9 @@ func (j *judge) indexIntents() {
 			}
 		case event.ClosePosition, event.CloseAllPositions:
 			claim("", event.Terms{ReduceOnly: true}, false)
+			for n := 2; h.Action == event.CloseAllPositions && n <= 2*positionsASide; n++ {
+				claim("-"+strconv.Itoa(n), event.Terms{ReduceOnly: true}, false)
+			}
 		case event.AmendOrder:
 			if target := j.intents[intentKey{h.Bot, event.IntentID(h.OrderID)}]; target != nil {
 				target.amends = append(target.amends, h)

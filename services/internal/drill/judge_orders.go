@@ -196,6 +196,8 @@ func (j *judge) judgeBooking() {
 		case o == nil:
 		case p.intent != nil && (o.BotID != string(p.intent.Bot) || o.IntentID != string(p.intent.ID)):
 			j.add(Losses, "%s is booked to %s", p, o.BotID)
+		case p.intent != nil && p.intent.PositionID != "" && o.PositionID != string(p.intent.PositionID):
+			j.add(Losses, "%s was for position %s, and is booked to %q", p, p.intent.PositionID, o.PositionID)
 		case !o.FilledQty.Equal(p.traded):
 			j.add(Losses, "%s traded %s, and is booked as %s with %s filled", p, p.traded, o.Status, o.FilledQty)
 		}

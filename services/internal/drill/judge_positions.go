@@ -6,6 +6,7 @@ import (
 
 	"github.com/sluice-trading/sluice/pkg/decimal"
 	"github.com/sluice-trading/sluice/pkg/event"
+	"github.com/sluice-trading/sluice/services/internal/drill/drilldb"
 	"github.com/sluice-trading/sluice/services/internal/simctl"
 )
 
@@ -133,8 +134,9 @@ func (r *replay) flattened(h halt) {
 }
 
 func (r *replay) compare(lull *standing) {
+	inSymbol := func(p drilldb.PositionListRow) bool { return p.Symbol == string(r.symbol) }
 	for _, bot := range r.Roles {
-		if booked := lull.position(bot.Bot, r.symbol); !r.blurred && !booked.Equal(r.held[bot.Bot]) {
+		if booked := lull.held(bot.Bot, inSymbol); !r.blurred && !booked.Equal(r.held[bot.Bot]) {
 			r.add(Drift, "at %s the books gave %s %s %s, and its trades at the venue add up to %s", clock(lull.At), bot.Bot, booked, r.symbol, r.held[bot.Bot])
 		}
 	}

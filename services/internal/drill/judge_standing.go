@@ -4,19 +4,22 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/sluice-trading/sluice/pkg/decimal"
 	"github.com/sluice-trading/sluice/pkg/event"
+	"github.com/sluice-trading/sluice/services/internal/drill/drilldb"
 	"github.com/sluice-trading/sluice/services/internal/order"
 )
 
-func (s *standing) position(bot event.BotID, symbol event.Symbol) decimal.Decimal {
+// held is the sum of the bot's positions that match.
+func (s *standing) held(bot event.BotID, matches func(drilldb.PositionListRow) bool) (sum decimal.Decimal) {
 	for _, p := range s.Positions {
-		if p.BotID == string(bot) && p.Symbol == string(symbol) {
-			return p.Qty
+		if p.BotID == string(bot) && matches(p) {
+			sum = sum.Add(p.Qty)
 		}
 	}
-	return decimal.Zero
+	return sum
 }
 
 // trigger is an order that waits for a price, on the venue's terms unless the executor holds it.
@@ -99,26 +102,33 @@ func (v verdict) judgeStanding(roles []role, s *standing) {
 		}
 	}
 
-	triggers := s.triggers()
 	for _, bot := range roles {
-		held, cover := s.position(bot.Bot, bot.Listing.Symbol), map[order.Role]decimal.Decimal{}
-		for _, t := range triggers {
-			switch {
-			case t.BotID != string(bot.Bot) || !t.ReduceOnly:
-			case !t.side.Signed(held).IsNegative():
-				add(StrayStops, "%s held %s, and order %s of its %s waited to %s", bot.Bot, held, t.ClientID, t.IntentID, t.side)
-			default:
-				cover[order.Role(t.Role)] = cover[order.Role(t.Role)].Add(t.qty)
-			}
+		for _, id := range slices.Compact(slices.Concat(bot.positions(event.Buy), bot.positions(event.Sell))) {
+			s.judgeCover(bot, id, add)
 		}
-		for _, kind := range []order.Role{order.StopLoss, order.TakeProfit} {
-			if cover[kind].Greater(held.Abs()) {
-				add(StrayStops, "%s held %s, and had %s orders for %s", bot.Bot, held, kind, cover[kind])
-			}
+	}
+}
+
+// judgeCover holds one position against the exits that wait for it.
+func (s *standing) judgeCover(bot role, id event.PositionID, add func(Check, string, ...any)) {
+	held := s.held(bot.Bot, func(p drilldb.PositionListRow) bool { return p.PositionID == string(id) })
+	holder, cover := strings.TrimSpace(fmt.Sprint(bot.Bot, " ", id)), map[order.Role]decimal.Decimal{}
+	for _, t := range s.triggers() {
+		switch {
+		case t.BotID != string(bot.Bot) || t.PositionID != string(id) || !t.ReduceOnly:
+		case !t.side.Signed(held).IsNegative():
+			add(StrayStops, "%s held %s, and order %s of its %s waited to %s", holder, held, t.ClientID, t.IntentID, t.side)
+		default:
+			cover[order.Role(t.Role)] = cover[order.Role(t.Role)].Add(t.qty)
 		}
-		if bot.Careful && bot.Side.Signed(held).Greater(cover[order.StopLoss]) {
-			add(MissingStops, "%s held %s, all of which asked for a stop, and had stops for %s", bot.Bot, held, cover[order.StopLoss])
+	}
+	for _, kind := range []order.Role{order.StopLoss, order.TakeProfit} {
+		if cover[kind].Greater(held.Abs()) {
+			add(StrayStops, "%s held %s, and had %s orders for %s", holder, held, kind, cover[kind])
 		}
+	}
+	if bot.Careful && bot.Side.Signed(held).Greater(cover[order.StopLoss]) {
+		add(MissingStops, "%s held %s, all of which asked for a stop, and had stops for %s", holder, held, cover[order.StopLoss])
 	}
 }
 

@@ -48,6 +48,10 @@ var violations = []struct {
 
 	{Losses, "the books have no trace of it", func(s *scene) { s.submit("lost", 5, committed, "") }},
 	{Losses, "has no outcome: it is still unknown", func(s *scene) { s.submit("stuck", 5, committed, event.StatusUnknown) }},
+	{Losses, "was for position buy-1", func(s *scene) { s.intent("entry").PositionID = "buy-1" }},
+	{MissingStops, "alice buy-1 held 2", func(s *scene) {
+		s.Roles[0].Hedges, s.lull().Positions[0].PositionID, s.lull().Live[0].PositionID = true, "buy-1", "buy-2"
+	}},
 	{Losses, "refused as a duplicate", func(s *scene) { s.Outcomes[2].Rule = "DUPLICATE" }},
 	{Losses, "its repeat was taken for a new intent", func(s *scene) { s.Diary.Forgotten = []event.Intent{s.intent("entry").Intent} }},
 	{Losses, "a trade is not booked", func(s *scene) { s.Trades = s.Trades[1:] }},

@@ -25,6 +25,7 @@ type Report struct {
 	Seed    uint64           `json:"seed"`
 	Venue   config.VenueName `json:"venue"`
 	Cluster bool             `json:"cluster"`
+	Hedging bool             `json:"hedging"`
 	Seconds float64          `json:"seconds"`
 	// Timings are the settings that differed from their defaults.
 	Timings map[string]string `json:"timings"`
@@ -97,7 +98,7 @@ func newReport(options Options, e *evidence, faults Faults) Report {
 	}
 
 	report := Report{
-		OK: len(j.verdict) == 0, Seed: options.Seed, Venue: options.Venue, Cluster: options.Cluster,
+		OK: len(j.verdict) == 0, Seed: options.Seed, Venue: options.Venue, Cluster: options.Cluster, Hedging: options.Hedging,
 		Timings: map[string]string{}, Faults: faults, Work: work,
 	}
 	for name, value := range timings {

@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -32,6 +33,7 @@ const (
 	serviceLease = time.Second
 	sendWindow   = time.Second
 
+	positionsASide = 2
 	botCapLots     = 24
 	accountCapLots = 40
 	// lotsPerIntent is a little under what the workload spends, so a daily cap bites near the end.
@@ -56,11 +58,24 @@ type role struct {
 	Side event.Side
 	// Careful is true if every entry asks for a stop, so that all it holds must have one.
 	Careful bool
+	// Hedges is true if it keeps positionsASide positions on each side, by name.
+	Hedges bool
 	// The caps are quantities, but for DailyCap, which is a notional. Zero is no cap.
 	PositionCap, AccountCap, DailyCap decimal.Decimal
 }
 
-func cast(v venue, intents float64) []role {
+// positions names those that the bot may hold on a side.
+func (r role) positions(side event.Side) (ids []event.PositionID) {
+	if !r.Hedges {
+		return []event.PositionID{""}
+	}
+	for n := range positionsASide {
+		ids = append(ids, event.PositionID(fmt.Sprintf("%s-%d", side, n+1)))
+	}
+	return ids
+}
+
+func cast(v venue, hedging bool, intents float64) []role {
 	roles := []role{
 		{Bot: "swinger", Listing: v.listings[0]},
 		{Bot: "careful-short", Listing: v.listings[1], Side: event.Sell, Careful: true},
@@ -72,7 +87,7 @@ func cast(v venue, intents float64) []role {
 	}
 	for i := range roles {
 		r := &roles[i]
-		r.PositionCap, r.AccountCap = r.Listing.lots(botCapLots), r.Listing.lots(accountCapLots)
+		r.Hedges, r.PositionCap, r.AccountCap = hedging, r.Listing.lots(botCapLots), r.Listing.lots(accountCapLots)
 		if r.Bot == "capped" {
 			r.DailyCap = r.Listing.lots(1 + int(lotsPerIntent*intents)/len(roles)).Mul(r.Listing.Centre)
 		}
@@ -99,7 +114,7 @@ type rig struct {
 }
 
 func newRig(ctx context.Context, dir string, venue venue, options Options, intents float64) (_ *rig, err error) {
-	r := &rig{venue: venue, roles: cast(venue, intents), logins: map[event.BotID]bots.Credentials{}, journal: &journal{}}
+	r := &rig{venue: venue, roles: cast(venue, options.Hedging, intents), logins: map[event.BotID]bots.Credentials{}, journal: &journal{}}
 	defer func() {
 		if err != nil {
 			r.close()
@@ -112,7 +127,7 @@ func newRig(ctx context.Context, dir string, venue venue, options Options, inten
 	r.closers, r.log = append(r.closers, func() { _ = logFile.Close() }), slog.New(slog.NewTextHandler(logFile, nil))
 
 	r.stack, err = stack.Start(ctx, stack.Options{
-		Dir: dir, Environ: r.environ(), Port: new(0), SimulatorVenue: options.Venue,
+		Dir: dir, Environ: r.environ(options.Hedging), Port: new(0), SimulatorVenue: options.Venue,
 		NoDemo: true, NoManager: true, Standby: true, NATSCluster: options.Cluster,
 		// No fault here loses what the kernel has taken, so waiting for the disk would only cost time.
 		Volatile:      true,
@@ -127,7 +142,7 @@ func newRig(ctx context.Context, dir string, venue venue, options Options, inten
 }
 
 // environ leaves out the user's own settings and keys, so that a drill can reach nothing of theirs.
-func (r *rig) environ() []string {
+func (r *rig) environ(hedging bool) []string {
 	var symbols []string
 	for _, listing := range r.venue.listings {
 		symbols = append(symbols, string(listing.Symbol))
@@ -138,6 +153,11 @@ func (r *rig) environ() []string {
 		config.Variable("simulator", "still"):          "true",
 		config.Variable("simulator", "no_rate_limits"): "true",
 		config.Variable("simulator", "balance"):        "100000000",
+	}
+	if hedging {
+		env[config.Variable("accounts", string(event.DefaultAccount), "position_mode")] = string(config.Hedging)
+		env[config.Variable("accounts", string(event.DefaultAccount), "allow_opposite_positions")] = "true"
+		env[config.Variable("simulator", "hedge")] = strconv.FormatBool(r.venue.hedges)
 	}
 	for name, value := range timings {
 		env[config.Variable(strings.Split(name, ".")...)] = value.String()

@@ -63,7 +63,7 @@ func intentsOf(seed uint64, bot role) (intents []event.Intent) {
 func TestASeedFixesTheWorkloadAndEveryIntentIsWellFormed(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) { // The clock stands still, so expiries can be compared too.
 		for name, venue := range venues {
-			for _, bot := range cast(venue, 1000) {
+			for _, bot := range append(cast(venue, false, 1000), cast(venue, true, 1000)...) {
 				intents := intentsOf(7, bot)
 				require.Equal(t, intents, intentsOf(7, bot))
 				require.NotEqual(t, intents, intentsOf(8, bot))

@@ -66,6 +66,10 @@ func (w *workload) next() event.Intent {
 	}
 	intent.ExpiresAt = time.Now().Add(life).Truncate(time.Millisecond)
 	intent = intent.Normalised()
+	if intent.Action == event.PlaceOrder || intent.Action == event.PlaceList || intent.Action == event.ClosePosition {
+		ids := w.positions(w.side)
+		intent.PositionID = ids[w.dice.IntN(len(ids))]
+	}
 
 	remember := func(recent []event.Intent) []event.Intent {
 		return append(slices.Clone(recent[max(0, len(recent)+1-recentOrders):]), intent)

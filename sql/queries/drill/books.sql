@@ -12,7 +12,7 @@ SELECT count(*) FROM trading.order_intents WHERE decided_at IS NULL;
 
 -- An order is busy while the executor has more to do for it without any news from the market.
 -- name: OrderList :many
-SELECT client_id, order_id, coalesce(venue_order_id, '')::text AS venue_order_id, bot_id, intent_id, role, symbol, side, type, qty,
+SELECT client_id, order_id, coalesce(venue_order_id, '')::text AS venue_order_id, bot_id, intent_id, role, symbol, position_id, side, type, qty,
        trigger_price, reduce_only, status, filled_qty, sent_at,
        (live AND (settling OR work ?| '{cancel,amend}' OR algo IS NOT DISTINCT FROM 'twap'
                   OR status NOT IN ('initialised', 'emulated', 'open', 'partially_filled')))::boolean AS busy
@@ -27,7 +27,7 @@ FROM trading.trades t
 LEFT JOIN (SELECT trade_fingerprint, sum(qty) AS qty FROM trading.fill_events GROUP BY 1) f USING (trade_fingerprint);
 
 -- name: PositionList :many
-SELECT bot_id, symbol, sum(qty)::numeric AS qty FROM trading.positions WHERE qty <> 0 GROUP BY 1, 2 ORDER BY 1, 2;
+SELECT bot_id, symbol, position_id, qty FROM trading.positions WHERE qty <> 0 ORDER BY 1, 2, 3;
 
 -- name: OutboxUnsent :one
 SELECT count(*) FROM bus.outbox WHERE sent_at IS NULL;

@@ -72,7 +72,7 @@ func (q *Queries) IntentsUndecided(ctx context.Context) (int64, error) {
 }
 
 const orderList = `-- name: OrderList :many
-SELECT client_id, order_id, coalesce(venue_order_id, '')::text AS venue_order_id, bot_id, intent_id, role, symbol, side, type, qty,
+SELECT client_id, order_id, coalesce(venue_order_id, '')::text AS venue_order_id, bot_id, intent_id, role, symbol, position_id, side, type, qty,
        trigger_price, reduce_only, status, filled_qty, sent_at,
        (live AND (settling OR work ?| '{cancel,amend}' OR algo IS NOT DISTINCT FROM 'twap'
                   OR status NOT IN ('initialised', 'emulated', 'open', 'partially_filled')))::boolean AS busy
@@ -87,6 +87,7 @@ type OrderListRow struct {
 	IntentID     string
 	Role         string
 	Symbol       string
+	PositionID   string
 	Side         string
 	Type         string
 	Qty          decimal.Decimal
@@ -116,6 +117,7 @@ func (q *Queries) OrderList(ctx context.Context, onlyLive bool) ([]OrderListRow,
 			&i.IntentID,
 			&i.Role,
 			&i.Symbol,
+			&i.PositionID,
 			&i.Side,
 			&i.Type,
 			&i.Qty,
@@ -148,13 +150,14 @@ func (q *Queries) OutboxUnsent(ctx context.Context) (int64, error) {
 }
 
 const positionList = `-- name: PositionList :many
-SELECT bot_id, symbol, sum(qty)::numeric AS qty FROM trading.positions WHERE qty <> 0 GROUP BY 1, 2 ORDER BY 1, 2
+SELECT bot_id, symbol, position_id, qty FROM trading.positions WHERE qty <> 0 ORDER BY 1, 2, 3
 `
 
 type PositionListRow struct {
-	BotID  string
-	Symbol string
-	Qty    decimal.Decimal
+	BotID      string
+	Symbol     string
+	PositionID string
+	Qty        decimal.Decimal
 }
 
 func (q *Queries) PositionList(ctx context.Context) ([]PositionListRow, error) {
@@ -166,7 +169,12 @@ func (q *Queries) PositionList(ctx context.Context) ([]PositionListRow, error) {
 	var items []PositionListRow
 	for rows.Next() {
 		var i PositionListRow
-		if err := rows.Scan(&i.BotID, &i.Symbol, &i.Qty); err != nil {
+		if err := rows.Scan(
+			&i.BotID,
+			&i.Symbol,
+			&i.PositionID,
+			&i.Qty,
+		); err != nil {
 			return nil, err
 		}
 		items = append(items, i)

@@ -63,6 +63,7 @@ func (a *app) drillCommand() *cobra.Command {
 	flags.IntVar(&options.Intents, "intents", 0, "commit at least this `number` of intents, spread over the duration (default 100 a second)")
 	flags.IntVar(&options.Faults, "faults", 0, "deal at least this `number` of faults (default about 5 a second)")
 	flags.BoolVar(&options.Cluster, "cluster", false, "run three NATS nodes with replicated streams, and kill their leaders")
+	flags.BoolVar(&options.Hedging, "hedging", false, "give each bot several positions in its symbol, which may be on opposite sides")
 	flags.BoolVar(&options.Keep, "keep", false, "keep the logs, data and evidence even if the drill passes")
 	return cmd
 }
