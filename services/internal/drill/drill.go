@@ -139,13 +139,12 @@ func runIn(ctx context.Context, dir string, venue venue, options Options) (Repor
 
 // exercise runs the rounds, and then flattens. A stall ends the rounds early, since it would only repeat.
 func (d *drill) exercise(ctx context.Context) error {
-	if d.venue.noDeadline {
-		var group sync.WaitGroup
-		defer group.Wait()
-		resolving, stop := context.WithCancel(ctx)
-		defer stop()
-		group.Go(func() { (&resolver{rig: d.rig}).run(resolving) })
-	}
+	var group sync.WaitGroup
+	defer group.Wait()
+	resolving, stop := context.WithCancel(ctx)
+	defer stop()
+	group.Go(func() { (&resolver{rig: d.rig}).run(resolving) })
+
 	for left, more := d.options.Duration, true; more; left -= roundTime {
 		if err := d.round(ctx, min(max(left, MinDuration), roundTime)); err != nil {
 			return err

@@ -2,7 +2,6 @@ package drill
 
 import (
 	"fmt"
-	"slices"
 	"sync"
 	"time"
 
@@ -43,8 +42,8 @@ type diary struct {
 	// Forgotten are the repeats that Sluice took for new intents.
 	Forgotten []event.Intent
 	Halts     []halt
-	// Resolved has the client ids of the orders that the operator declared absent.
-	Resolved []string
+	// Resolved has the commands that the operator gave about single orders.
+	Resolved map[event.CommandID]event.Command
 	Lulls    []standing
 	// Faults counts those that the drill dealt itself. The simulator counts its own.
 	Faults map[string]int
@@ -78,11 +77,12 @@ func (j *journal) repeated(intent event.Intent, recognised bool) {
 
 func (j *journal) halted(h halt) { j.write(func() { j.Halts = append(j.Halts, h) }) }
 
-func (j *journal) resolved(clientID string) {
+func (j *journal) resolved(id event.CommandID, kind event.Command) {
 	j.write(func() {
-		if !slices.Contains(j.Resolved, clientID) {
-			j.Resolved = append(j.Resolved, clientID)
+		if j.Resolved == nil {
+			j.Resolved = map[event.CommandID]event.Command{}
 		}
+		j.Resolved[id] = kind
 	})
 }
 

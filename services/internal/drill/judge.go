@@ -91,6 +91,8 @@ type placement struct {
 	times       int
 	conditional bool
 	traded      decimal.Decimal
+	// overfill is the part of traded that was beyond what the venue had accepted.
+	overfill decimal.Decimal
 	// tradedAt is the time of its last trade.
 	tradedAt time.Time
 	// successors are the orders that replaced it.
@@ -169,6 +171,9 @@ func (j *judge) indexVenue() {
 			accept(o.Terms, o.AcceptedAt, false)
 		}
 		cancelled[o.ClientID] = o.Status == event.StatusCancelled
+		if p := j.atVenue[o.ClientID]; p != nil && o.ExecutedQty.Greater(o.Qty) {
+			p.overfill = o.ExecutedQty.Sub(o.Qty)
+		}
 	}
 	for _, trade := range j.Venue.Trades {
 		if p := j.atVenue[trade.ClientID]; p != nil {
@@ -251,11 +256,11 @@ func (j *judge) judgeTotal(h *history) {
 		return
 	}
 	// An algorithm that met an opposite position is cut down to it, and its total with it.
-	reduced := false
+	reduced, traded := false, h.traded()
 	for _, p := range h.placed {
-		reduced = reduced || p.ReduceOnly
+		reduced, traded = reduced || p.ReduceOnly, traded.Sub(p.overfill)
 	}
-	if traded := h.traded(); traded.Greater(h.Qty) || traded.Less(h.Qty) && h.status() == event.StatusFilled && !reduced {
+	if traded.Greater(h.Qty) || traded.Less(h.Qty) && h.status() == event.StatusFilled && !reduced {
 		j.add(AlgoTotals, "%s, a %s of %s, is %s, and the venue traded %s", h, h.Algo.Name, h.Qty, h.status(), traded)
 	}
 }

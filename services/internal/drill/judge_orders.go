@@ -33,7 +33,7 @@ func (j *judge) judgePlacements() {
 			continue
 		}
 		h := p.intent
-		if most := h.mostQty(p.asked.Qty); !h.closes() && (p.traded.Greater(most) || p.Side != p.asked.Side) {
+		if most := h.mostQty(p.asked.Qty); !h.closes() && (p.traded.Greater(most.Add(p.overfill)) || p.Side != p.asked.Side) {
 			j.add(Doubles, "%s was to %s at most %s, and did %s %s", p, p.asked.Side, most, p.Side, p.traded)
 		}
 		if h.Symbol != "" && !strings.EqualFold(string(p.Symbol), string(h.Symbol)) {
@@ -94,10 +94,10 @@ func (j *judge) judgeSuccessor(p *placement, o *bookedOrder) {
 		j.add(Doubles, "%s passes for the successor of an exit of %s's %s, and is not", p, o.BotID, o.IntentID)
 		return
 	}
-	total := p.traded
+	total := p.traded.Sub(p.overfill)
 	for _, earlier := range append([]*placement{first}, first.successors...) {
 		if earlier.tradedAt.Before(p.at) {
-			total = total.Add(earlier.traded)
+			total = total.Add(earlier.traded).Sub(earlier.overfill)
 		}
 	}
 	if first.successors = append(first.successors, p); total.Greater(first.Qty) {

@@ -21,7 +21,9 @@ type replay struct {
 	held    map[event.BotID]decimal.Decimal
 	// blurred is true from a flatten's first trade to its end, as the venue cannot say whose position that closed.
 	blurred bool
-	spent   map[botDay]decimal.Decimal
+	// overfilled is by how much the venue has overfilled since it was last flat. No cap can answer for that.
+	overfilled decimal.Decimal
+	spent      map[botDay]decimal.Decimal
 }
 
 type botDay struct {
@@ -87,8 +89,13 @@ func grow(position decimal.Decimal, trade simctl.Trade) (after, added decimal.De
 }
 
 func (r *replay) trade(trade simctl.Trade) {
-	var added decimal.Decimal
-	if r.account, added = grow(r.account, trade); added.IsPositive() && r.account.Abs().Greater(r.cap) {
+	var added, overfill decimal.Decimal
+	p := r.atVenue[trade.ClientID]
+	if p != nil {
+		overfill = p.overfill
+	}
+	r.overfilled = r.overfilled.Add(overfill)
+	if r.account, added = grow(r.account, trade); added.IsPositive() && r.account.Abs().Greater(r.cap.Add(r.overfilled)) {
 		r.add(LimitBreaches, "order %s took the account to %s %s at %s, past its cap of %s", trade.ClientID, r.account, r.symbol, clock(trade.At), r.cap)
 	}
 	bot, known := r.roles[r.owner(trade.ClientID)]
@@ -99,11 +106,11 @@ func (r *replay) trade(trade simctl.Trade) {
 	if r.held[bot.Bot], added = grow(r.held[bot.Bot], trade); r.blurred || added.IsZero() {
 		return
 	}
-	if held := r.held[bot.Bot]; held.Abs().Greater(bot.PositionCap) {
+	if held := r.held[bot.Bot]; held.Abs().Greater(bot.PositionCap.Add(r.overfilled)) {
 		r.add(LimitBreaches, "order %s took %s to %s %s at %s, past its cap of %s", trade.ClientID, bot.Bot, held, r.symbol, clock(trade.At), bot.PositionCap)
 	}
-	if p := r.atVenue[trade.ClientID]; bot.DailyCap.IsPositive() && p != nil && p.intent != nil && !p.asked.ReduceOnly && !p.ReduceOnly {
-		r.spend(bot, p, added)
+	if bot.DailyCap.IsPositive() && p != nil && p.intent != nil && !p.asked.ReduceOnly && !p.ReduceOnly {
+		r.spend(bot, p, decimal.Max(decimal.Zero, added.Sub(overfill)))
 	}
 }
 
@@ -131,6 +138,7 @@ func (r *replay) flattened(h halt) {
 		r.add(Unflattened, "the venue held %s %s when a flatten was done, at %s", r.account, r.symbol, clock(h.Done))
 	}
 	clear(r.held)
+	r.overfilled = decimal.Zero
 }
 
 func (r *replay) compare(lull *standing) {

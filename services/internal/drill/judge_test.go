@@ -140,6 +140,10 @@ func TestTheJudgeAllowsWhatThePromisesAllow(t *testing.T) {
 		},
 		"a venue with no deadline takes an order late":          func(s *scene) { s.NoDeadline, s.atVenue(entryID).AcceptedAt = true, second(7) },
 		"a stop has grown with the position that it belongs to": func(s *scene) { s.Attributes, s.Venue.Conditionals[0].Qty = true, d("3") },
+		"the venue overfilled, past the caps": func(s *scene) {
+			s.intent("entry").Qty, s.atVenue(entryID).Qty, s.atVenue(entryID).ExecutedQty = d("1"), d("1"), d("2")
+			s.Roles[0].PositionCap, s.Roles[0].AccountCap, s.Roles[0].DailyCap = d("3"), d("3"), d("300")
+		},
 		"an amend raised the quantity": func(s *scene) {
 			s.intent("entry").Qty = d("1")
 			amend := s.submit("more", 1, committed, event.StatusDone)

@@ -2,7 +2,6 @@ package drill
 
 import (
 	"github.com/sluice-trading/sluice/pkg/event"
-	"github.com/sluice-trading/sluice/services/internal/command"
 	"github.com/sluice-trading/sluice/services/internal/config"
 	"github.com/sluice-trading/sluice/services/internal/engine"
 )
@@ -153,8 +152,8 @@ func (j *judge) work() Work {
 	for _, h := range j.Diary.Halts {
 		w.Commands[h.Command]++
 	}
-	for range j.Diary.Resolved {
-		w.Commands[command.ResolveOrder]++
+	for _, kind := range j.Diary.Resolved {
+		w.Commands[kind]++
 	}
 	for i := range j.Diary.Lulls {
 		w.Stops += len(j.Diary.Lulls[i].triggers())

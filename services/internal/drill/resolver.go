@@ -19,8 +19,8 @@ const (
 	resolveAfter = 3 * sendWindow
 )
 
-// resolver does what the alert on an unknown order asks for, where Sluice cannot prove an order
-// absent: it looks at the venue, and runs `sluice orders resolve` if the order is not there.
+// resolver does what alerts ask of an operator. It books each overfill. Where Sluice cannot prove an
+// order absent, it looks at the venue, and runs `sluice orders resolve` if the order is not there.
 type resolver struct {
 	*rig
 	// listed are the orders that an operator would find at the venue.
@@ -46,8 +46,15 @@ func (r *resolver) resolve(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	for _, o := range live {
+		if o.QuarantinedQty.IsPositive() {
+			if err := r.issue(ctx, command.BookOverfill, o); err != nil {
+				return err
+			}
+		}
+	}
 	unknown := slices.DeleteFunc(live, func(o bookedOrder) bool {
-		return event.Status(o.Status) != event.StatusUnknown || time.Since(*o.SentAt) < resolveAfter
+		return !r.venue.noDeadline || event.Status(o.Status) != event.StatusUnknown || time.Since(*o.SentAt) < resolveAfter
 	})
 	if len(unknown) == 0 {
 		return nil
@@ -70,14 +77,22 @@ func (r *resolver) resolve(ctx context.Context) error {
 		if r.listed[order.ClientID(o.ClientID)] || slices.ContainsFunc(waiting, func(c simctl.Conditional) bool { return isSetAs(o, c) }) {
 			continue // Sluice must find it by itself.
 		}
-		_, err := r.desk.Record(ctx, desk.Request{
-			Kind: command.ResolveOrder, Scope: desk.Scope{Account: event.DefaultAccount, Bot: event.BotID(o.BotID)},
-			ID: event.CommandID("resolve-" + o.ClientID), Args: command.Args{OrderID: event.OrderID(o.OrderID)}, Actor: actor,
-		})
-		if err != nil {
+		if err := r.issue(ctx, command.ResolveOrder, o); err != nil {
 			return err
 		}
-		r.journal.resolved(o.ClientID)
 	}
 	return nil
+}
+
+// issue gives a command about an order. Its id makes a repeat harmless.
+func (r *resolver) issue(ctx context.Context, kind event.Command, o bookedOrder) error {
+	id := event.CommandID(string(kind) + "-" + o.ClientID)
+	_, err := r.desk.Record(ctx, desk.Request{
+		Kind: kind, Scope: desk.Scope{Account: event.DefaultAccount, Bot: event.BotID(o.BotID)},
+		ID: id, Args: command.Args{OrderID: event.OrderID(o.OrderID)}, Actor: actor,
+	})
+	if err == nil {
+		r.journal.resolved(id, kind)
+	}
+	return err
 }

@@ -7,7 +7,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -157,7 +156,6 @@ func (r *rig) environ(hedging bool) []string {
 	if hedging {
 		env[config.Variable("accounts", string(event.DefaultAccount), "position_mode")] = string(config.Hedging)
 		env[config.Variable("accounts", string(event.DefaultAccount), "allow_opposite_positions")] = "true"
-		env[config.Variable("simulator", "hedge")] = strconv.FormatBool(r.venue.hedges)
 	}
 	for name, value := range timings {
 		env[config.Variable(strings.Split(name, ".")...)] = value.String()

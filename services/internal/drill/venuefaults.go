@@ -18,7 +18,7 @@ var (
 
 func milliseconds(n time.Duration) simctl.Duration { return simctl.Duration(n * time.Millisecond) }
 
-// venueFaults leaves out overfills and trades by others, which rightly wait for an operator.
+// venueFaults leaves out trades by others, since the judge could not tell them from doubles.
 var venueFaults = []simctl.Fault{
 	{Kind: simctl.DropRequest},
 	{Kind: simctl.DropRequest, Ops: reading},
@@ -35,6 +35,7 @@ var venueFaults = []simctl.Fault{
 	{Kind: simctl.FillBeforeCancel},
 	{Kind: simctl.PartialFill},
 	{Kind: simctl.PartialFill, Count: 2},
+	{Kind: simctl.Overfill},
 	{Kind: simctl.StaleReply},
 	{Kind: simctl.SmallPages, PageSize: 5},
 

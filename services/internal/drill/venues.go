@@ -29,8 +29,6 @@ type venue struct {
 	polled bool
 	// attributes is true if its stops and targets belong to positions, and have no client ids.
 	attributes bool
-	// hedges is true if Sluice can trade its hedging accounts, and not only the netting ones.
-	hedges bool
 }
 
 // listing is a symbol, with the units in which the workload sizes and prices its orders.
@@ -61,7 +59,7 @@ var venues = map[config.VenueName]venue{
 			"fast_poll": "50ms", "idle_poll": "200ms", "quote_poll": "200ms", "read_lag": "1s", "credits": "0",
 			"asset_classes": "XAUUSD=crypto,EURUSD=crypto", // so that they trade at weekends too
 		},
-		noDeadline: true, polled: true, attributes: true, hedges: true,
+		noDeadline: true, polled: true, attributes: true,
 	},
 	"hyperliquid": {
 		listings: [...]listing{

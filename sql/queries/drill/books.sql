@@ -13,8 +13,8 @@ SELECT count(*) FROM trading.order_intents WHERE decided_at IS NULL;
 -- An order is busy while the executor has more to do for it without any news from the market.
 -- name: OrderList :many
 SELECT client_id, order_id, coalesce(venue_order_id, '')::text AS venue_order_id, bot_id, intent_id, role, symbol, position_id, side, type, qty,
-       trigger_price, reduce_only, status, filled_qty, sent_at,
-       (live AND (settling OR work ?| '{cancel,amend}' OR algo IS NOT DISTINCT FROM 'twap'
+       trigger_price, reduce_only, status, filled_qty, quarantined_qty, sent_at,
+       (live AND (settling OR quarantined_qty > 0 OR work ?| '{cancel,amend}' OR algo IS NOT DISTINCT FROM 'twap'
                   OR status NOT IN ('initialised', 'emulated', 'open', 'partially_filled')))::boolean AS busy
 FROM trading.orders WHERE live OR NOT @only_live::boolean;
 

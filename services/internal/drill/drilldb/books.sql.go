@@ -73,30 +73,31 @@ func (q *Queries) IntentsUndecided(ctx context.Context) (int64, error) {
 
 const orderList = `-- name: OrderList :many
 SELECT client_id, order_id, coalesce(venue_order_id, '')::text AS venue_order_id, bot_id, intent_id, role, symbol, position_id, side, type, qty,
-       trigger_price, reduce_only, status, filled_qty, sent_at,
-       (live AND (settling OR work ?| '{cancel,amend}' OR algo IS NOT DISTINCT FROM 'twap'
+       trigger_price, reduce_only, status, filled_qty, quarantined_qty, sent_at,
+       (live AND (settling OR quarantined_qty > 0 OR work ?| '{cancel,amend}' OR algo IS NOT DISTINCT FROM 'twap'
                   OR status NOT IN ('initialised', 'emulated', 'open', 'partially_filled')))::boolean AS busy
 FROM trading.orders WHERE live OR NOT $1::boolean
 `
 
 type OrderListRow struct {
-	ClientID     string
-	OrderID      string
-	VenueOrderID string
-	BotID        string
-	IntentID     string
-	Role         string
-	Symbol       string
-	PositionID   string
-	Side         string
-	Type         string
-	Qty          decimal.Decimal
-	TriggerPrice decimal.Decimal
-	ReduceOnly   bool
-	Status       string
-	FilledQty    decimal.Decimal
-	SentAt       *time.Time
-	Busy         bool
+	ClientID       string
+	OrderID        string
+	VenueOrderID   string
+	BotID          string
+	IntentID       string
+	Role           string
+	Symbol         string
+	PositionID     string
+	Side           string
+	Type           string
+	Qty            decimal.Decimal
+	TriggerPrice   decimal.Decimal
+	ReduceOnly     bool
+	Status         string
+	FilledQty      decimal.Decimal
+	QuarantinedQty decimal.Decimal
+	SentAt         *time.Time
+	Busy           bool
 }
 
 // An order is busy while the executor has more to do for it without any news from the market.
@@ -125,6 +126,7 @@ func (q *Queries) OrderList(ctx context.Context, onlyLive bool) ([]OrderListRow,
 			&i.ReduceOnly,
 			&i.Status,
 			&i.FilledQty,
+			&i.QuarantinedQty,
 			&i.SentAt,
 			&i.Busy,
 		); err != nil {
