@@ -12,7 +12,6 @@ import (
 	"net/http"
 	"os"
 	"os/signal"
-	"runtime/debug"
 	"sync/atomic"
 	"syscall"
 	"time"
@@ -22,6 +21,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/sluice-trading/sluice/services/internal/config"
+	"github.com/sluice-trading/sluice/services/internal/proc"
 )
 
 // gcPercent is above Go's default because the heaps are small, and would be collected very often.
@@ -71,9 +71,7 @@ func (rt *Runtime) Handler() http.Handler {
 
 // Run runs one service as this process's job. A first signal asks it to stop; a second kills it.
 func Run(name string, cfg config.Config, service Service) error {
-	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(gcPercent)
-	}
+	defer proc.PaceGC(gcPercent)()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	rt := NewRuntime(newLogger(cfg).With("service", name))

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"runtime/debug"
 	"slices"
 	"strings"
 	"time"
@@ -20,6 +19,7 @@ import (
 	"github.com/sluice-trading/sluice/services/internal/bars"
 	"github.com/sluice-trading/sluice/services/internal/market"
 	"github.com/sluice-trading/sluice/services/internal/paper"
+	"github.com/sluice-trading/sluice/services/internal/proc"
 	"github.com/sluice-trading/sluice/services/internal/strategy"
 	"github.com/sluice-trading/sluice/services/sluice/internal/intentfile"
 )
@@ -195,9 +195,7 @@ func (f *backtestFlags) pipeline(rules market.Instrument) (pipeline strategy.Pip
 const backtestGCPercent = 300
 
 func (a *app) backtest(ctx context.Context, f *backtestFlags) (err error) {
-	if os.Getenv("GOGC") == "" {
-		defer debug.SetGCPercent(debug.SetGCPercent(backtestGCPercent))
-	}
+	defer proc.PaceGC(backtestGCPercent)()
 	subject := strings.Join(append([]string{f.strategy}, f.params...), " ")
 	if f.intents != "" {
 		if f.settings.Intents, err = a.readTimedIntents(f); err != nil {
