@@ -1,4 +1,4 @@
-// Package proc starts child processes that cannot outlive this one, even if it is killed.
+// Package proc starts child processes that cannot outlive this one, even if it is killed, and tunes this one.
 package proc
 
 import (
