@@ -68,7 +68,7 @@ func (j *judge) judgeUnasked(p *placement) {
 		}
 	case o != nil && (order.Role(o.Role).Protective() || order.Role(o.Role) == order.Close):
 		h := j.historyOf(o)
-		if h == nil || !h.isProtectedBy(p, j.Attributes && p.conditional) && (order.Role(o.Role) != order.Close || !h.isTradedBackBy(p)) {
+		if h == nil || !j.protects(p, h) && (order.Role(o.Role) != order.Close || !h.isTradedBackBy(p)) {
 			j.add(Doubles, "%s passes for the %s of %s's %s, and is not", p, o.Role, o.BotID, o.IntentID)
 		}
 	case o != nil && o.ReduceOnly && strings.HasSuffix(o.OrderID, successorSuffix):
@@ -137,15 +137,26 @@ func (h *history) isTradedBackBy(undo *placement) bool {
 	})
 }
 
-// isProtectedBy reports whether an entry asked for the exit. One that closesAll has the size of the venue's position.
-func (h *history) isProtectedBy(exit *placement, closesAll bool) bool {
-	for _, entry := range h.placed {
-		asked := entry.asked.StopLoss.IsPositive() || entry.asked.TakeProfit.IsPositive()
-		if asked && entry.Symbol == exit.Symbol && entry.Side != exit.Side && (closesAll || !exit.Qty.Greater(h.traded())) {
-			return true
+// protects reports whether an entry of the intent asked for the exit, and for one so large.
+func (j *judge) protects(exit *placement, h *history) bool {
+	asked := slices.ContainsFunc(h.placed, func(entry *placement) bool {
+		return (entry.asked.StopLoss.IsPositive() || entry.asked.TakeProfit.IsPositive()) && entry.Symbol == exit.Symbol && entry.Side != exit.Side
+	})
+	excess := exit.Qty.Sub(h.traded())
+	isAttribute := j.Attributes && exit.conditional // It has the size of the venue's position.
+	return asked && (!excess.IsPositive() || isAttribute || !excess.Greater(j.mayHaveJoined(h, exit)))
+}
+
+// mayHaveJoined is what the bot's exits traded on an entry's side between its intent and its stop.
+// One that finds its position gone and the bot on that side leaves the quantity under that entry's stop.
+func (j *judge) mayHaveJoined(h *history, stop *placement) (qty decimal.Decimal) {
+	for _, p := range j.placements {
+		o := j.booked[p.ClientID]
+		if o != nil && o.ReduceOnly && o.BotID == string(h.Bot) && p.Side != stop.Side && p.tradedAt.After(h.At) && p.at.Before(stop.at) {
+			qty = qty.Add(p.traded)
 		}
 	}
-	return false
+	return qty
 }
 
 // judgeHalts looks for an entry that was claimed while a halt stood. One that was claimed just

@@ -173,6 +173,19 @@ func TestTheJudgeAllowsWhatThePromisesAllow(t *testing.T) {
 	}
 }
 
+func TestAStopMayTakeInOnlyWhatAnExitOpenedOnItsEntrysSide(t *testing.T) {
+	doubles := func(stopQty string, exitAt float64) string {
+		s := newScene()
+		s.fill("exit", "", order.Close, event.Buy, "1", exitAt)
+		s.order("exit").ReduceOnly, s.Venue.Conditionals[0].Qty = true, d(stopQty)
+		return strings.Join(weigh(&s.evidence).verdict[Doubles], "\n")
+	}
+	const tooLarge = "passes for the stop_loss"
+	require.NotContains(t, doubles("3", 1.05), tooLarge)
+	require.Contains(t, doubles("4", 1.05), tooLarge)
+	require.Contains(t, doubles("3", 5), tooLarge, "the exit came after the stop")
+}
+
 func TestAStopWithoutAClientIDIsJudgedAsTheOrderThatClaimsIt(t *testing.T) {
 	fire := func(claim func(s *scene, stop *bookedOrder)) verdict {
 		s := newScene()
