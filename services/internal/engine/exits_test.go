@@ -186,3 +186,26 @@ func TestCancelAllKeepsTheStopsThatABotPlacedItself(t *testing.T) {
 	require.Equal(t, []string{"2 at 90", "1 at 80"}, w.venue.stops())
 	require.Equal(t, 2, w.engine.Gauges().LiveOrders)
 }
+
+func TestASuccessorIsLeftOnlyWhatTheStopThatItReplacesDidNotFill(t *testing.T) {
+	for filled, stops := range map[string][]string{"6": {}, "5": {"1 at 90"}, "3": {"2 at 90"}} {
+		w := newWorld(t)
+		w.submit("a", "x", `"side":"buy","qty":6`)
+		w.submit("a", "stop", `"side":"sell","qty":6,"type":"stop_market","trigger_price":90,"reduce_only":true`)
+		w.offer("a", "less", `"side":"sell","qty":4,"reduce_only":true`)
+		w.answer(true, nil)
+		for len(w.venue.stream) > 0 {
+			w.deliver(0)
+		}
+		require.Equal(t, "2", w.named("stop-R").Qty.String())
+
+		// Before the cancel reaches the venue, the bot enters again and the old stop fires.
+		replacing := w.calls
+		w.calls = nil
+		w.submit("a", "again", `"side":"buy","qty":8`)
+		w.venue.trade(w.venue.orders[1], num(filled))
+		w.calls = replacing
+		w.wait(10 * time.Second)
+		require.Equal(t, stops, w.venue.stops(), filled)
+	}
+}

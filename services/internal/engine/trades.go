@@ -116,6 +116,7 @@ func (e *Engine) book(o *tracked, record TradeRecord) {
 	e.tell(o, event.StepFilled, fmt.Sprintf("%s at %s", record.Qty, record.Price))
 	e.noteEnd(o, before)
 	e.settleRivals(o)
+	e.trimSuccessors(o)
 	if o.Role == order.Child {
 		e.childFilled(o, record.Qty)
 	}

@@ -51,6 +51,23 @@ func (e *Engine) shrinkTrigger(o *tracked, qty decimal.Decimal) {
 	e.cancel(o, fmt.Sprintf("the position has shrunk to %s, so %s replaces it", qty, e.succeed(o, qty).ID))
 }
 
+// trimSuccessors follows a fill of an order that was being replaced. Together they may trade no more than it was for.
+func (e *Engine) trimSuccessors(o *tracked) {
+	if o.Work.Cancel == nil {
+		return
+	}
+	for _, next := range slices.Clone(o.slot.exits) {
+		succeeds := next.IntentID == o.IntentID && strings.HasPrefix(string(next.ID), string(o.ID)+successorSuffix)
+		switch left := o.Leaves(); {
+		case !succeeds || next.Work.Cancel != nil || next.Working() && next.Work.Triggered || !next.Leaves().Greater(left):
+		case left.IsZero():
+			e.cancel(next, fmt.Sprintf("%s, which it was to replace, has filled", o.ID))
+		default:
+			e.cancel(next, fmt.Sprintf("%s has only %s left, so %s replaces it", o.ID, left, e.succeed(next, left).ID))
+		}
+	}
+}
+
 // carryOn replaces a bot's own stop or target that the venue gave up with some of its position left. Either it fired
 // into too thin a market, or another position, opened since on the other side, left the account too little to reduce.
 func (e *Engine) carryOn(o *tracked) {
