@@ -2,6 +2,7 @@ package drill
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"time"
 
@@ -243,12 +244,20 @@ func (h *history) closes() bool {
 	return h.Action == event.ClosePosition || h.Action == event.CloseAllPositions
 }
 
-// mostQty is the most that an order may trade: what it asked for, or an amend did.
+// mostQty is the most that an order may trade: what it asked for, or an amend did, and what the venue
+// overfilled. A list's exits grow with their entry, so that counts for each of the intent's orders.
 func (h *history) mostQty(asked decimal.Decimal) decimal.Decimal {
 	for _, amend := range h.amends {
 		asked = decimal.Max(asked, amend.Qty)
 	}
-	return asked
+	return asked.Add(h.overfill())
+}
+
+func (h *history) overfill() (qty decimal.Decimal) {
+	for _, p := range h.placed {
+		qty = qty.Add(p.overfill)
+	}
+	return qty
 }
 
 func (j *judge) judgeTotal(h *history) {
@@ -256,11 +265,8 @@ func (j *judge) judgeTotal(h *history) {
 		return
 	}
 	// An algorithm that met an opposite position is cut down to it, and its total with it.
-	reduced, traded := false, h.traded()
-	for _, p := range h.placed {
-		reduced, traded = reduced || p.ReduceOnly, traded.Sub(p.overfill)
-	}
-	if traded.Greater(h.Qty) || traded.Less(h.Qty) && h.status() == event.StatusFilled && !reduced {
+	reduced := slices.ContainsFunc(h.placed, func(p *placement) bool { return p.ReduceOnly })
+	if traded := h.traded().Sub(h.overfill()); traded.Greater(h.Qty) || traded.Less(h.Qty) && h.status() == event.StatusFilled && !reduced {
 		j.add(AlgoTotals, "%s, a %s of %s, is %s, and the venue traded %s", h, h.Algo.Name, h.Qty, h.status(), traded)
 	}
 }

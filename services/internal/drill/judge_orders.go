@@ -33,7 +33,7 @@ func (j *judge) judgePlacements() {
 			continue
 		}
 		h := p.intent
-		if most := h.mostQty(p.asked.Qty); !h.closes() && (p.traded.Greater(most.Add(p.overfill)) || p.Side != p.asked.Side) {
+		if most := h.mostQty(p.asked.Qty); !h.closes() && (p.traded.Greater(most) || p.Side != p.asked.Side) {
 			j.add(Doubles, "%s was to %s at most %s, and did %s %s", p, p.asked.Side, most, p.Side, p.traded)
 		}
 		if h.Symbol != "" && !strings.EqualFold(string(p.Symbol), string(h.Symbol)) {
